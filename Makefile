@@ -1,0 +1,33 @@
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: run test lab lint paper install
+
+run: $(INSTALLED)  ## The base experiment. Pass options as in: make run ARGS="--trips data/raw"
+	$(BIN)/ridelib run $(ARGS)
+
+test: $(INSTALLED)
+	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+
+lab: $(INSTALLED)
+	$(BIN)/jupyter lab notebooks/00_index.ipynb --ServerApp.root_dir=. $(ARGS)
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+paper: $(INSTALLED)  ## The whole study on the paper's own days.
+	$(BIN)/ridelib fetch $(FETCH_ARGS)
+	$(BIN)/ridelib study --trips data/raw \
+		-p history_from 2015-09-01 -p history_to 2015-09-14 \
+		-p test_from 2015-09-17 -p test_to 2015-10-07 $(ARGS)
+
+install: $(INSTALLED)
+
+$(INSTALLED): requirements.txt pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -r requirements.txt
+	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	touch $@

@@ -1,0 +1,38 @@
+"""Taxi ride-sharing with meeting points. The names listed here are the public interface."""
+
+from ridelib.inputs.city import City, nyc
+from ridelib.inputs.demand import synthetic_trips
+from ridelib.inputs.grid import meeting_points
+from ridelib.inputs.points import read_points, write_points
+from ridelib.inputs.reading.read import read_trips
+from ridelib.inputs.requests import make_requests
+from ridelib.model.compare import compare, gains
+from ridelib.model.engine import simulate
+from ridelib.model.explain import explain
+from ridelib.model.result import Result
+from ridelib.policies.paper import Nearest, Weighted
+from ridelib.policies.popularity import Popularity
+from ridelib.scenario import SCENARIOS, Scenario
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "SCENARIOS",
+    "City",
+    "Nearest",
+    "Popularity",
+    "Result",
+    "Scenario",
+    "Weighted",
+    "compare",
+    "explain",
+    "gains",
+    "make_requests",
+    "meeting_points",
+    "nyc",
+    "read_points",
+    "read_trips",
+    "simulate",
+    "synthetic_trips",
+    "write_points",
+]

@@ -1,0 +1,64 @@
+"""Checks of single values, with errors that name the value and its range."""
+
+import datetime as dt
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+
+import numpy as np
+
+
+def number(
+    name: str, value: object, low: float, high: float = math.inf, *, above: bool = False
+) -> float:
+    """`value` as a float, if it is finite and lies from (or `above`) `low` up to `high`."""
+    wanted = f"above {low:g}" if above else f"at least {low:g}"
+    if high < math.inf:
+        wanted += f" and at most {high:,.10g}"
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise ValueError(f"{name} must be a number {wanted}, not {value!r}")
+    real = float(value)
+    if not (math.isfinite(real) and low <= real <= high) or (above and real == low):
+        raise ValueError(f"{name} must be {wanted}, not {value}")
+    return real
+
+
+def whole(name: str, value: object, low: float, high: float = math.inf) -> int:
+    """`value` as an int, if it is a whole number from `low` to `high`."""
+    real = number(name, value, low, high)
+    if not real.is_integer():
+        raise ValueError(f"{name} must be a whole number, not {value}")
+    return int(value) if isinstance(value, numbers.Integral) else int(real)
+
+
+def one_of(kind: str, name: object, known: Iterable[str]) -> str:
+    """`name`, if it is known. The error suggests the closest one."""
+    names = list(known)
+    if isinstance(name, str) and name in names:
+        return name
+    close = difflib.get_close_matches(str(name), names, n=1)
+    listed = ", ".join(names[:50]) + ", ..." * (len(names) > 50)
+    hint = f"Did you mean {close[0]!r}?" if close else f"Choose from: {listed}."
+    raise ValueError(f"Unknown {kind} {name!r}. {hint}")
+
+
+def day(name: str, value: object) -> int:
+    """A date, or its ISO spelling, as days since 1970."""
+    if isinstance(value, np.datetime64 | dt.date):
+        value = str(value)[:10]
+    try:
+        return (dt.date.fromisoformat(str(value)) - dt.date(1970, 1, 1)).days
+    except ValueError:
+        raise ValueError(f"{name} must be a date such as 2015-09-01, not {value!r}") from None
+
+
+def day_range(
+    first_name: str, first: object, last_name: str, last: object
+) -> tuple[int | None, int | None]:
+    """Two dates in order, as days since 1970. Either may be None."""
+    low = None if first is None else day(first_name, first)
+    high = None if last is None else day(last_name, last)
+    if low is not None and high is not None and low > high:
+        raise ValueError(f"{first_name} ({first}) is after {last_name} ({last})")
+    return low, high

@@ -1,0 +1,1 @@
+"""From files to trips, requests and meeting points."""

@@ -1,0 +1,44 @@
+"""The paper's grid of meeting points."""
+
+import numpy as np
+import pandas as pd
+
+from ridelib.checks import number
+from ridelib.inputs.city import City, metres_per_degree
+
+MAX_POINTS = 200_000
+_MAX_CELLS = 20_000_000
+
+
+def meeting_points(
+    city: City, spacing_m: float = 600, offset: tuple[float, float] = (0.5, 0.5)
+) -> pd.DataFrame:
+    """A square grid over the city's bounding box, less the points in water or on excluded land.
+
+    `offset` is where a point lies in its cell, east and north, as shares of the spacing. Ids run
+    from west to east, then from south to north.
+    """
+    if not isinstance(city, City):
+        raise TypeError(f"city must be a ridelib City, such as rl.nyc(), not {type(city).__name__}")
+    spacing_m = number("spacing_m", spacing_m, 0, above=True)
+    if np.shape(offset) != (2,):
+        raise ValueError(f"offset must be (east, north), not {offset!r}")
+    east_share, north_share = (number("offset", share, 0, 1) for share in offset)
+    west, south, east, north = city.boundary.bounds
+    lon_step, lat_step = (spacing_m / scale for scale in metres_per_degree((south + north) / 2))
+
+    expected = city.boundary.area / lon_step / lat_step
+    cells = ((east - west) / lon_step + 1) * ((north - south) / lat_step + 1)
+    if expected > MAX_POINTS or cells > _MAX_CELLS:
+        raise ValueError(
+            f"spacing_m={spacing_m:g} gives about {expected:,.0f} meeting points in {cells:,.0f} "
+            f"cells. The limits are {MAX_POINTS:,} and {_MAX_CELLS:,}: use a wider spacing."
+        )
+    lon, lat = np.meshgrid(
+        np.arange(west + east_share * lon_step, east, lon_step),
+        np.arange(south + north_share * lat_step, north, lat_step),
+    )
+    keep = city.allows(lon, lat)
+    if not keep.any():
+        raise ValueError(f"spacing_m={spacing_m:g} leaves no meeting point in {city.name}")
+    return pd.DataFrame({"lon": lon[keep], "lat": lat[keep]})

@@ -1,0 +1,1 @@
+"""Trip files to a frame: sources -> columns -> tables -> times and numbers -> cleaning -> read."""

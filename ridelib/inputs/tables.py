@@ -1,0 +1,111 @@
+"""Checks of users' frames, and their columns as the arrays that the kernels take."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ridelib.kernels.jit import Flags, Floats, Ints
+from ridelib.kernels.rules import Requests
+from ridelib.scenario import DAY_S
+
+COORDINATES = ("origin_lon", "origin_lat", "destination_lon", "destination_lat")
+TRIP_COLUMNS = ("start_time", *COORDINATES, "passengers")
+MAX_PARTY = 1_000_000
+TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+
+
+def require_columns(frame: pd.DataFrame, names: Iterable[str], what: str) -> None:
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError(f"{what} must be a pandas DataFrame, not {type(frame).__name__}")
+    present = list(frame.columns)
+    if missing := [name for name in names if name not in present]:
+        hint = " Make requests from trips with rl.make_requests." * (missing == ["request_time"])
+        raise ValueError(f"{what}: missing column {', '.join(missing)}. Found: {present}.{hint}")
+    if twice := [name for name in names if present.count(name) > 1]:
+        raise ValueError(f"{what}: more than one column is named {twice[0]}")
+
+
+def _refuse(column: pd.Series, bad: Flags, problem: str) -> None:
+    if bad.any():
+        first = int(bad.argmax())
+        raise ValueError(
+            f"{column.name} {problem} in {bad.sum():,} of {len(bad):,} rows, "
+            f"first at index {column.index[first]} ({column.iloc[first]})"
+        )
+
+
+def frozen(values: NDArray[Any]) -> NDArray[Any]:
+    """A read-only view: kernels cannot change a user's data, and compile for one array type."""
+    view = np.ascontiguousarray(values).view()
+    view.flags.writeable = False
+    return view
+
+
+def _numbers(column: pd.Series, low: float, high: float, problem: str) -> Floats:
+    try:
+        values = column.to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{column.name} must hold numbers: {error}") from None
+    if len(values) and not (low <= values.min() and values.max() <= high):
+        _refuse(column, np.isnan(values), "is missing (NaN)")
+        _refuse(column, (values < low) | (values > high), problem)
+    return values
+
+
+def degrees(column: pd.Series) -> Floats:
+    """A column of longitudes, or of latitudes if its name ends in "lat"."""
+    limit = 90 if str(column.name).endswith("lat") else 180
+    return frozen(_numbers(column, -limit, limit, f"is outside ±{limit} degrees"))
+
+
+def party_sizes(column: pd.Series) -> Ints:
+    values = _numbers(column, 1, MAX_PARTY, f"is not from 1 to {MAX_PARTY:,}")
+    sizes = values.astype(np.int64)
+    _refuse(column, sizes != values, "is not a whole number")
+    return frozen(sizes)
+
+
+def seconds(column: pd.Series) -> Ints:
+    """Whole seconds since 1970 on the wall clock, from datetimes of any unit or zone."""
+    if column.empty:
+        return frozen(np.zeros(0, np.int64))
+    if not pd.api.types.is_datetime64_any_dtype(column):
+        raise ValueError(
+            f"{column.name} must hold datetimes, not {column.dtype}. Use pd.to_datetime."
+        )
+    if column.dt.tz is not None:
+        column = column.dt.tz_localize(None)
+    _refuse(column, column.isna().to_numpy(), "is missing (NaT)")
+    times = column.to_numpy()
+    ticks = TICKS_PER_SECOND[column.dt.unit]
+    return frozen(times.view(np.int64) // ticks)
+
+
+def day_numbers(trips: pd.DataFrame) -> Ints:
+    """The day of each start, counted from 1970."""
+    return seconds(trips["start_time"]) // DAY_S
+
+
+def as_datetimes(time_s: Ints) -> NDArray[np.datetime64]:
+    return np.asarray(time_s, np.int64).view("datetime64[s]")
+
+
+def trip_arrays(trips: pd.DataFrame, what: str = "trips") -> Requests:
+    """Checked columns of trips, as requests made at their start."""
+    require_columns(trips, TRIP_COLUMNS, what)
+    start_s = seconds(trips["start_time"])
+    lon1, lat1, lon2, lat2 = (degrees(trips[name]) for name in COORDINATES)
+    return Requests(start_s, start_s, lon1, lat1, lon2, lat2, party_sizes(trips["passengers"]))
+
+
+def request_arrays(requests: pd.DataFrame, what: str = "requests") -> Requests:
+    require_columns(requests, (*TRIP_COLUMNS, "request_time"), what)
+    return trip_arrays(requests, what)._replace(request_s=seconds(requests["request_time"]))
+
+
+def point_arrays(points: pd.DataFrame, what: str = "points") -> tuple[Floats, Floats]:
+    require_columns(points, ("lon", "lat"), what)
+    return degrees(points["lon"]), degrees(points["lat"])

@@ -1,0 +1,56 @@
+"""Distances and areas on the sphere."""
+
+import math
+
+import numpy as np
+
+from ridelib.kernels.jit import Floats, hot, kernel
+
+EARTH_RADIUS_M = 6_371_008.8
+METRES_PER_DEGREE = EARTH_RADIUS_M * math.pi / 180
+
+
+@hot
+def cos_degrees(lat: float) -> float:
+    return math.cos(math.radians(lat))
+
+
+@hot
+def arc_m(lon_step: float, lat_step: float, cos_product: float) -> float:
+    """Haversine distance from the steps in degrees and the product of both latitudes' cosines."""
+    north = math.sin(math.radians(lat_step) / 2)
+    east = math.sin(math.radians(lon_step) / 2)
+    half_chord = math.sqrt(north * north + cos_product * (east * east))
+    return 2 * EARTH_RADIUS_M * math.asin(min(half_chord, 1.0))
+
+
+@hot
+def haversine_m(lon1: float, lat1: float, lon2: float, lat2: float) -> float:
+    """Great-circle distance in metres between two places given in degrees."""
+    return arc_m(lon2 - lon1, lat2 - lat1, cos_degrees(lat1) * cos_degrees(lat2))
+
+
+@kernel
+def distances_m(lon1: Floats, lat1: Floats, lon2: Floats, lat2: Floats) -> Floats:
+    """`haversine_m` for each row of four arrays of equal length."""
+    metres = np.empty(len(lon1))
+    for i in range(len(metres)):
+        metres[i] = haversine_m(lon1[i], lat1[i], lon2[i], lat2[i])
+    return metres
+
+
+@hot
+def degrees_east(lon: float, of: float) -> float:
+    """The shorter way east from one longitude to another, also across the date line."""
+    step = lon - of
+    return step - 360 if step > 180 else step + 360 if step < -180 else step
+
+
+@hot
+def lens_area_m2(distance_m: float, radius_m: float) -> float:
+    """Area common to two circles of one radius whose centres lie `distance_m` apart."""
+    half = distance_m / 2
+    if half >= radius_m - 1e-6:  # Circles that only touch must not cut through rounding.
+        return 0.0
+    height = math.sqrt((radius_m - half) * (radius_m + half))
+    return 2 * (radius_m * radius_m * math.atan2(height, half) - half * height)

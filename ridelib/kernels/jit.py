@@ -1,0 +1,42 @@
+"""The decorators that compile and cache every kernel."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Flags = NDArray[np.bool_]
+F = TypeVar("F", bound=Callable[..., Any])
+
+_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
+_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]
+
+
+def _compile(function: F, **options: Any) -> F:
+    # Numba's cache misses an edit to a called function in another file. It names its files after
+    # the function, so a digest of all kernel sources in that name makes every edit count.
+    function.__qualname__ += f"_{_DIGEST}"
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # No folder is writable: compile in each process.
+        return cast(F, numba.njit(**options)(function))
+
+
+def kernel(function: F) -> F:
+    """Compile a function that may allocate arrays."""
+    return _compile(function, _nrt=True)
+
+
+def hot(function: F) -> F:
+    """Compile a function that allocates nothing, to be inlined into its callers.
+
+    Reference counting is off: it would cost two atomic operations for each array in each call.
+    """
+    return _compile(function, _nrt=False, forceinline=True)

@@ -1,0 +1,128 @@
+"""The event loop's two steps: share where possible, and open a new trip where not.
+
+A policy's loop calls `next_new_trip`, picks a pair, and hands it to `open_trip`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ridelib.kernels.book import Book, add_trip, slots_between
+from ridelib.kernels.jit import Floats, Ints, hot
+from ridelib.kernels.pairs import Pairs, window_of
+from ridelib.kernels.rules import Requests, Rules, party_fits, usual_departure
+
+STATUSES = ("shared", "new_trip", "unserved")
+SHARED, NEW_TRIP, UNSERVED = range(3)
+
+
+class Answers(NamedTuple):
+    """One entry a request, in the requests' row order. Unserved ones keep zeros from `trip` on."""
+
+    status: Ints
+    reason: Ints
+    direct_m: Floats
+    trip: Ints
+    pickup: Ints
+    dropoff: Ints
+    departure_s: Ints
+    walk_to_m: Floats
+    walk_from_m: Floats
+
+
+class Run(NamedTuple):
+    """All that a stretch of the event loop reads and writes."""
+
+    rules: Rules
+    requests: Requests
+    pairs: Pairs
+    book: Book
+    answers: Answers
+
+
+def empty_answers(count: int) -> Answers:
+    kinds = (np.int8, np.int8, float, np.int64, np.int64, np.int64, np.int64, float, float)
+    return Answers._make(np.zeros(count, kind) for kind in kinds)
+
+
+@hot
+def record(
+    answers: Answers, pairs: Pairs, k: int, status: int, pair: int, trip: int, departure_s: int
+) -> None:
+    """Write down that request `k` rides on a trip."""
+    row = pairs.row[k]
+    answers.status[row] = status
+    answers.trip[row] = trip
+    answers.departure_s[row] = departure_s
+    answers.pickup[row], answers.dropoff[row] = pairs.pickup[pair], pairs.dropoff[pair]
+    answers.walk_to_m[row] = pairs.walk_to_m[pair]
+    answers.walk_from_m[row] = pairs.walk_from_m[pair]
+
+
+@hot
+def _share(run: Run, k: int) -> bool:
+    """Join the planned trip that leaves first (ties: planned first), if one will do."""
+    pairs, book = run.pairs, run.book
+    passengers = run.requests.passengers[pairs.row[k]]
+    best_pair = best_slot = -1
+    best = (0, 0)
+    first, last = pairs.start[k], pairs.start[k + 1]
+    while first < last:
+        pickup, after = pairs.pickup[first], first + 1
+        while after < last and pairs.pickup[after] == pickup:
+            after += 1
+        earliest_s, latest_s = window_of(run.rules, run.requests, pairs, k, first)
+        begin, end = slots_between(book, pickup, earliest_s, latest_s)
+        lowest, highest = pairs.dropoff[first], pairs.dropoff[after - 1]
+        for slot in range(begin, end):
+            dropoff = book.dropoff[pickup, slot]
+            if np.uint32(dropoff - lowest) > np.uint32(highest - lowest):
+                continue
+            for pair in range(first, after):
+                if pairs.dropoff[pair] == dropoff and party_fits(
+                    passengers, book.seats[pickup, slot]
+                ):
+                    rank = (book.departure_s[pickup, slot], book.trip[pickup, slot])
+                    if best_pair < 0 or rank < best:
+                        best, best_pair, best_slot = rank, pair, slot
+        first = after
+    if best_pair < 0:
+        return False
+    book.seats[pairs.pickup[best_pair], best_slot] -= passengers
+    record(run.answers, pairs, k, SHARED, best_pair, best[1], best[0])
+    return True
+
+
+@hot
+def next_new_trip(run: Run, k: int) -> int:
+    """Answer requests from `k` on, up to the first that needs a new trip, and return that one."""
+    pairs, answers = run.pairs, run.answers
+    while k < len(pairs.row):
+        row = pairs.row[k]
+        answers.reason[row], answers.direct_m[row] = pairs.reason[k], pairs.direct_m[k]
+        if pairs.start[k] == pairs.start[k + 1]:
+            answers.status[row] = UNSERVED
+        elif not _share(run, k):
+            break
+        k += 1
+    return k
+
+
+@hot
+def departure_at(run: Run, k: int, pair: int, delay_s: int) -> int:
+    """The usual departure on a pair, put off by `delay_s` as far as the window allows."""
+    earliest_s, latest_s = window_of(run.rules, run.requests, run.pairs, k, pair)
+    start_s = run.requests.start_s[run.pairs.row[k]]
+    return min(usual_departure(start_s, earliest_s) + delay_s, latest_s)
+
+
+@hot
+def open_trip(run: Run, k: int, pair: int, departure_s: int) -> bool:
+    """Plan a trip for request `k`. False means that the book must grow before the next one."""
+    pairs, book = run.pairs, run.book
+    row, pickup = pairs.row[k], pairs.pickup[pair]
+    seats = run.rules.capacity - run.requests.passengers[row]
+    now_s = run.requests.request_s[row]
+    slot = add_trip(book, now_s, pickup, pairs.dropoff[pair], departure_s, seats)
+    record(run.answers, pairs, k, NEW_TRIP, pair, book.trip[pickup, slot], departure_s)
+    return book.size[pickup] < book.trip.shape[1]

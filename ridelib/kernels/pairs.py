@@ -1,0 +1,94 @@
+"""The feasible pairs of each request, found once and used by every policy."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ridelib.kernels.geometry import arc_m, cos_degrees
+from ridelib.kernels.index import PointIndex, points_near
+from ridelib.kernels.jit import Floats, Ints, hot, kernel
+from ridelib.kernels.rules import (
+    Requests,
+    Rules,
+    departure_window,
+    party_fits,
+    within_ratio,
+    within_walking_limits,
+)
+
+# Why a request has no pair. The checks run in this order, and the one that rules out the last
+# pair is named.
+REASONS = ("party_too_large", "no_point_in_reach", "walk_ratio", "too_late")
+SERVABLE, PARTY_TOO_LARGE, NO_POINT_IN_REACH, WALK_RATIO, TOO_LATE = range(-1, 4)
+
+
+class Pairs(NamedTuple):
+    """Request `row[k]` has the pairs `start[k]:start[k + 1]`, sorted by pick-up, then drop-off."""
+
+    row: Ints
+    start: Ints
+    direct_m: Floats
+    reason: Ints
+    pickup: Ints
+    dropoff: Ints
+    walk_to_m: Floats
+    walk_from_m: Floats
+
+
+@hot
+def window_of(rules: Rules, requests: Requests, pairs: Pairs, k: int, pair: int) -> tuple[int, int]:
+    """The departure window of request `k` at one of its pairs."""
+    row = pairs.row[k]
+    return departure_window(
+        rules, requests.request_s[row], requests.start_s[row], pairs.walk_to_m[pair]
+    )
+
+
+@kernel
+def find_pairs(index: PointIndex, rules: Rules, requests: Requests, rows: Ints, room: int) -> Pairs:
+    """Feasible pairs of the first of `rows`: as many requests as fill `room` pairs."""
+    size = room + index.longest**2
+    pickup, dropoff = np.empty(size, np.uint32), np.empty(size, np.uint32)
+    walk_to, walk_from = np.empty(size), np.empty(size)
+    start = np.zeros(len(rows) + 1, np.int64)
+    direct, reason = np.empty(len(rows)), np.empty(len(rows), np.int8)
+    pickups, dropoffs = np.empty(index.longest, np.uint32), np.empty(index.longest, np.uint32)
+    to_m, from_m = np.empty(index.longest), np.empty(index.longest)
+
+    k = end = 0
+    while k < len(rows) and end < room:
+        row = rows[k]
+        lon1, lat1 = requests.origin_lon[row], requests.origin_lat[row]
+        lon2, lat2 = requests.destination_lon[row], requests.destination_lat[row]
+        cos1, cos2 = cos_degrees(lat1), cos_degrees(lat2)
+        direct[k] = direct_m = arc_m(lon2 - lon1, lat2 - lat1, cos1 * cos2)
+        why = PARTY_TOO_LARGE
+        if party_fits(requests.passengers[row], rules.capacity):
+            any_walkable = any_short = False
+            dropoff_count = points_near(index, lon2, lat2, cos2, dropoffs, from_m)
+            for i in range(points_near(index, lon1, lat1, cos1, pickups, to_m)):
+                earliest, latest = departure_window(
+                    rules, requests.request_s[row], requests.start_s[row], to_m[i]
+                )
+                for j in range(dropoff_count):
+                    walkable = within_walking_limits(rules, to_m[i], from_m[j])
+                    short = walkable & within_ratio(rules, to_m[i], from_m[j], direct_m)
+                    any_walkable |= walkable
+                    any_short |= short
+                    pickup[end], dropoff[end] = pickups[i], dropoffs[j]
+                    walk_to[end], walk_from[end] = to_m[i], from_m[j]
+                    end += short & (earliest <= latest)
+            why = TOO_LATE if any_short else WALK_RATIO if any_walkable else NO_POINT_IN_REACH
+        reason[k] = SERVABLE if end > start[k] else why
+        k += 1
+        start[k] = end
+    return Pairs(
+        rows[:k],
+        start[: k + 1],
+        direct[:k],
+        reason[:k],
+        pickup[:end],
+        dropoff[:end],
+        walk_to[:end],
+        walk_from[:end],
+    )

@@ -1,0 +1,117 @@
+"""Several policies on the same days, and their gains with intervals."""
+
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+from tqdm import tqdm
+
+from ridelib.inputs.tables import day_numbers, request_arrays, require_columns
+from ridelib.kernels.loop import empty_answers
+from ridelib.kernels.totals import add_up
+from ridelib.model.engine import answer_all
+from ridelib.model.result import kpis_of
+from ridelib.model.service import Service
+from ridelib.policies.base import Policy
+from ridelib.scenario import Scenario
+
+CONFIDENCE = 0.95
+
+
+def date_of(day: int) -> str:
+    return str(np.datetime64(int(day), "D"))
+
+
+def by_day(trips: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each day's date and rows, by start time."""
+    days = day_numbers(trips)
+    order = np.argsort(days, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(days[order])) + 1) if len(days) else ():
+        whole = rows[-1] - rows[0] + 1 == len(rows)  # A slice shares the frame's memory.
+        yield date_of(days[rows[0]]), trips.iloc[slice(rows[0], rows[-1] + 1) if whole else rows]
+
+
+def distinct_names(policies: Iterable[Policy]) -> list[str]:
+    names = [policy.name for policy in policies]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"Two policies are named {twice[0]}")
+    return names
+
+
+def figures_of(
+    service: Service, requests: pd.DataFrame, policies: Sequence[Policy], second_core: bool = True
+) -> list[dict[str, float]]:
+    """Each policy's count of requests and KPIs, for one instance."""
+    arrays = request_arrays(requests)
+    return [
+        {"requests": len(requests)} | kpis_of(add_up(service.index, arrays, answers))
+        for answers in answer_all(service, arrays, policies, second_core)
+    ]
+
+
+def compare(
+    requests: pd.DataFrame,
+    points: pd.DataFrame,
+    policies: Sequence[Policy],
+    scenario: Scenario,
+    *,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """The KPIs of each policy on each day: one row a run, with `day`, `policy` and `alpha`.
+
+    A day, by start time, is one instance. Its feasible pairs are found once for all policies.
+    """
+    service, arrays = Service(points, scenario), request_arrays(requests)
+    names, days = distinct_names(policies), list(by_day(requests))
+    rows = [
+        {"day": day, "policy": name, "alpha": getattr(policy, "alpha", np.nan)} | figures
+        for day, own in tqdm(days, "Test days", unit="day", disable=not progress, file=sys.stderr)
+        for name, policy, figures in zip(
+            names, policies, figures_of(service, own, policies), strict=True
+        )
+    ]
+    for policy in {id(policy._fitted_on): policy for policy in policies}.values():
+        policy._warn_of_gaps(arrays.start_s)
+    kpis = kpis_of(add_up(service.index, arrays, empty_answers(0)))
+    runs = pd.DataFrame(rows, columns=["day", "policy", "alpha", "requests", *kpis])
+    runs.attrs = {"mark": requests.attrs["mark"]} if "mark" in requests.attrs else {}
+    return runs
+
+
+def daily_gains(runs: pd.DataFrame, over: str = "Nearest", kpi: str = "saved_km") -> pd.DataFrame:
+    """Each day's gain in per cent, in a column a policy. NaN where the baseline saved nothing.
+
+    Rows that share a day and a policy, such as several seeds or grids, are averaged first.
+    """
+    require_columns(runs, ("day", "policy", kpi), "runs")
+    if "scenario" in runs and runs["scenario"].nunique() > 1:
+        raise ValueError("runs holds several scenarios. Take gains for one at a time.")
+    saved = runs.groupby(["day", "policy"], sort=False)[kpi].mean().unstack(sort=False)
+    if over not in saved:
+        raise ValueError(f"runs has no policy {over!r} to compare with, only {list(saved)}")
+    return 100 * (saved.div(saved[over].where(saved[over] > 0), axis=0) - 1)
+
+
+def summarise(daily: pd.DataFrame) -> pd.DataFrame:
+    """Each column's mean over the days, its standard deviation and Student's interval."""
+    mean, spread, days = daily.mean(), daily.std(), daily.count()
+    margin = stdtrit(days - 1, (1 + CONFIDENCE) / 2) * spread / np.sqrt(days.clip(lower=1))
+    return pd.DataFrame(
+        {
+            "gain_pct": mean,
+            "std_pct": spread,
+            "low_pct": mean - margin,
+            "high_pct": mean + margin,
+            "days": days,
+        }
+    )
+
+
+def gains(runs: pd.DataFrame, over: str = "Nearest", kpi: str = "saved_km") -> pd.DataFrame:
+    """Each policy's mean daily gain over another, with a 95 % interval over the days.
+
+    One day gives no standard deviation and no interval: those columns are NaN.
+    """
+    return summarise(daily_gains(runs, over, kpi))

@@ -1,0 +1,82 @@
+"""The event loop's driver: one policy's planned trips, and runs of several policies at once."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import pandas as pd
+
+from ridelib.inputs.tables import request_arrays
+from ridelib.kernels.book import empty_book, with_room
+from ridelib.kernels.loop import Answers, Run, empty_answers
+from ridelib.kernels.rules import Requests
+from ridelib.model.result import Result, make_result
+from ridelib.model.service import Batch, Service, event_order
+from ridelib.policies.base import Policy
+from ridelib.scenario import Scenario
+
+# Stored runs are reused within one revision. Raise it when a change alters any decision or KPI.
+MODEL_REVISION = 1
+
+
+class Engine:
+    """One policy at work: it holds the planned trips and answers batches of requests."""
+
+    def __init__(self, service: Service, policy: Policy) -> None:
+        if not isinstance(policy, Policy):
+            raise TypeError(
+                f"policy must be a policy such as rl.Nearest() or rl.Weighted(0.3), not {policy!r}"
+            )
+        self.service = service
+        self.decider = policy._decider(service)
+        self.book = empty_book(len(service.lon))
+
+    def run_on(self, batch: Batch, answers: Answers) -> Run:
+        return Run(self.service.rules, batch.requests, batch.pairs, self.book, answers)
+
+    def answer(self, batch: Batch, answers: Answers) -> None:
+        k = 0
+        while k < len(batch.pairs.row):
+            k = self.decider.advance(self.run_on(batch, answers), k, batch)
+            self.book = with_room(self.book)
+
+
+def _one_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
+    """Yield batches while a second thread makes the next. The kernels release the GIL."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = pool.submit(next, batches, None)
+            yield batch
+
+
+def answer_all(
+    service: Service, requests: Requests, policies: Sequence[Policy], second_core: bool = True
+) -> list[Answers]:
+    """Each policy's answers to the same requests, whose pairs are found once."""
+    engines = [Engine(service, policy) for policy in policies]
+    answers = [empty_answers(len(requests.start_s)) for _ in policies]
+
+    def prepared() -> Iterator[Batch]:
+        for batch in service.batches(requests, event_order(requests.request_s)):
+            for engine in engines:
+                engine.decider.prepare(batch)
+            yield batch
+
+    for batch in _one_ahead(prepared()) if second_core else prepared():
+        for engine, own in zip(engines, answers, strict=True):
+            engine.answer(batch, own)
+    return answers
+
+
+def simulate(
+    requests: pd.DataFrame, points: pd.DataFrame, policy: Policy, scenario: Scenario
+) -> Result:
+    """Answer the requests in order of request time (ties: row order), each at once and for good.
+
+    All requests form one instance, so a trip can be shared across midnight. To treat each day on
+    its own, as the paper does, call this once a day.
+    """
+    service, arrays = Service(points, scenario), request_arrays(requests)
+    (answers,) = answer_all(service, arrays, [policy])
+    policy._warn_of_gaps(arrays.start_s)
+    return make_result(service, arrays, answers, requests)

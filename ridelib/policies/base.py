@@ -1,0 +1,104 @@
+"""What the engine asks of a policy, and the checks that fitted policies share."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from ridelib.kernels.jit import Floats, Ints
+from ridelib.kernels.loop import Run
+from ridelib.model.service import Batch, Service
+from ridelib.scenario import Scenario
+
+
+class Decider(NamedTuple):
+    """A policy bound to one run, with scratch space of its own."""
+
+    # Answers requests from the given one on, and returns the next to answer.
+    advance: Callable[[Run, int, Batch], int]
+    # Look-ups that do not depend on planned trips, and so can run on another core.
+    prepare: Callable[[Batch], object] = lambda batch: None
+    # What the policy makes of each of one request's pairs, by column name.
+    scores: Callable[[Run, int, Batch], dict[str, Floats | Ints]] = lambda run, k, batch: {}
+
+
+def hours_of(start_s: Ints) -> frozenset[int]:
+    """The hours of the day in which there are starts."""
+    if len(start_s) == 0:
+        return frozenset()
+    first = int(start_s.min()) // 3600
+    hours = np.flatnonzero(np.bincount(start_s // 3600 - first)) + first
+    return frozenset((hours % 24).tolist())
+
+
+@dataclass(frozen=True)
+class FittedOn:
+    """The points, scenario fields and hours that a fitted table is good for."""
+
+    points_digest: str
+    settings: dict[str, object]
+    hours: frozenset[int]
+
+    @classmethod
+    def of(cls, service: Service, names: tuple[str, ...], start_s: Ints) -> "FittedOn":
+        settings = {name: getattr(service.scenario, name) for name in names}
+        return cls(service.points_digest, settings, hours_of(start_s))
+
+    def check(self, service: Service) -> None:
+        if service.points_digest != self.points_digest:
+            raise ValueError("The policy was fitted on other points. Fit it again on these points.")
+        for name, then in self.settings.items():
+            if (now := getattr(service.scenario, name)) != then:
+                raise ValueError(
+                    f"The policy was fitted with {name}={then}, and this scenario has {now}. "
+                    "Fit it again with this scenario."
+                )
+
+
+class Policy(ABC):
+    """The base of all policies. To write your own, use `Custom`."""
+
+    _fitted_on: FittedOn | None = None
+
+    @property
+    def name(self) -> str:
+        """What tables call the policy: how to make it, with the defaults left out."""
+        settings = [
+            f"{field.name}={value!r}" if field.kw_only else f"{value:.10g}"
+            for field in fields(self)  # type: ignore[arg-type]
+            if field.init
+            and ((value := getattr(self, field.name)) != field.default or not field.kw_only)
+        ]
+        return type(self).__name__ + (f"({', '.join(settings)})" if settings else "")
+
+    def fit(self, history: pd.DataFrame, points: pd.DataFrame, scenario: Scenario) -> Self:
+        """Learn from earlier requests, and return this policy."""
+        return self
+
+    @abstractmethod
+    def _decider(self, service: Service) -> Decider: ...
+
+    def _require_fit(self, service: Service) -> None:
+        if self._fitted_on is None:
+            raise ValueError(
+                f"{self.name} is not fitted. Call .fit(history, points, scenario) first."
+            )
+        self._fitted_on.check(service)
+
+    def _hours_without_history(self, start_s: Ints) -> list[int]:
+        return sorted(hours_of(start_s) - self._fitted_on.hours) if self._fitted_on else []
+
+    def _warn_of_gaps(self, start_s: Ints) -> None:
+        if hours := self._hours_without_history(start_s):
+            warnings.warn(gap_message(hours), stacklevel=3)
+
+
+def gap_message(hours: list[int]) -> str:
+    return (
+        f"There is no history for the hours starting at {', '.join(f'{h:02}:00' for h in hours)}, "
+        "so the policy knows nothing of their demand."
+    )

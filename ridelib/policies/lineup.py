@@ -1,0 +1,62 @@
+"""Sets of policies: from a notebook's parameters, and fitted together."""
+
+import ast
+import copy
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from ridelib.checks import one_of
+from ridelib.model.compare import distinct_names
+from ridelib.policies.base import Policy
+from ridelib.policies.paper import Nearest, Weighted
+from ridelib.policies.popularity import Popularity
+from ridelib.scenario import Scenario
+
+ALPHAS = tuple(step / 10 for step in range(11))
+_BUILT_IN: dict[str, type[Policy]] = {"nearest": Nearest, "weighted": Weighted}
+
+
+def parse_policy(policy: str | Policy) -> Policy:
+    """The inverse of `Policy.name`, for the built-in policies. Nothing in the text is run."""
+    if isinstance(policy, Policy):
+        return policy
+    name, bracket, rest = str(policy).strip().partition("(")
+    kind = _BUILT_IN[one_of("policy", name.lower(), _BUILT_IN)]
+    try:
+        call: Any = ast.parse("_(" + (rest if bracket else ")"), mode="eval").body
+        settings = {item.arg: ast.literal_eval(item.value) for item in call.keywords}
+        return kind(*map(ast.literal_eval, call.args), **settings)
+    except (SyntaxError, TypeError, AttributeError, ValueError) as error:
+        raise ValueError(f"Cannot make the policy {policy!r}: {error}") from None
+
+
+def lineup(
+    alphas: Iterable[float], more: Iterable[str | Policy] = (), **overlap: Any
+) -> list[Policy]:
+    """Nearest, Weighted at each α, and any more."""
+    weighted = sorted((Weighted(alpha, **overlap) for alpha in alphas), key=lambda p: p.alpha)
+    if not weighted:
+        raise ValueError("alphas must hold at least one weight")
+    policies = [Nearest(), *weighted, *map(parse_policy, more)]
+    distinct_names(policies)
+    return policies
+
+
+def fit_all(
+    policies: Iterable[Policy],
+    history: pd.DataFrame,
+    points: pd.DataFrame,
+    scenario: Scenario,
+    popularity: Popularity | None = None,
+) -> list[Policy]:
+    """Fitted copies of the policies. Those that need popularity share one."""
+    fitted = []
+    for policy in map(copy.copy, policies):
+        if hasattr(policy, "using"):
+            popularity = popularity or Popularity.fit(history, points, scenario)
+            fitted.append(policy.using(popularity))
+        else:
+            fitted.append(policy.fit(history, points, scenario))
+    return fitted

@@ -1,0 +1,84 @@
+"""How many earlier requests could have used each pair, by hour of the day."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ridelib.checks import whole
+from ridelib.inputs.tables import MAX_PARTY, trip_arrays
+from ridelib.kernels.jit import Ints
+from ridelib.kernels.sparse import count_pairs, look_up_hourly
+from ridelib.model.service import Batch, Service
+from ridelib.policies.base import FittedOn
+from ridelib.scenario import Scenario
+
+_DEPENDS_ON = ("max_walk_s", "walk_speed_kmh", "walking_combined")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Popularity:
+    """For each hour and pair: the history requests that start then, within the walking limits."""
+
+    _counts: sparse.csr_array  # Row: hour x points + pick-up. Column: drop-off.
+    _fitted_on: FittedOn
+
+    @classmethod
+    def fit(cls, history: pd.DataFrame, points: pd.DataFrame, scenario: Scenario) -> "Popularity":
+        service, requests = Service(points, scenario), trip_arrays(history, "history")
+        walking_only = service.rules._replace(
+            max_walk_ratio=np.inf, capacity=MAX_PARTY, max_time_diff_s=2**40
+        )
+        hour, shape = (requests.start_s // 3600 % 24).astype(np.int8), (len(points), len(points))
+        hourly = []
+        for now in range(24):
+            counts = sparse.csr_array(shape, dtype=np.int32)
+            for batch in service.batches(
+                requests, np.flatnonzero(hour == now), walking_only, 2**20
+            ):
+                counts += sparse.csr_array(count_pairs(batch.pairs, len(points)), shape)
+            hourly.append(counts)
+        return cls._of(sparse.vstack(hourly), FittedOn.of(service, _DEPENDS_ON, requests.start_s))
+
+    @classmethod
+    def _of(cls, counts: sparse.sparray, fitted_on: FittedOn) -> "Popularity":
+        table = sparse.csr_array(counts, dtype=np.int32)
+        table.sum_duplicates()
+        table.indptr, table.indices = table.indptr.astype(np.int32), table.indices.astype(np.int32)
+        return cls(table, fitted_on)
+
+    def to_frame(self, hour: int | None = None) -> pd.DataFrame:
+        """The pairs with any popularity, in one hour or in all."""
+        entries = self._counts.tocoo()
+        hours, pickup = np.divmod(entries.row, entries.shape[1])
+        table = pd.DataFrame(
+            {
+                "hour": hours.astype(np.int8),
+                "pickup_point": pickup.astype(np.int32),
+                "dropoff_point": entries.col.astype(np.int32),
+                "popularity": entries.data,
+            }
+        )
+        if hour is None:
+            return table
+        return table[table["hour"] == whole("hour", hour, 0, 23)].reset_index(drop=True)
+
+    @classmethod
+    def _from_frame(
+        cls, table: pd.DataFrame, history: pd.DataFrame, points: pd.DataFrame, scenario: Scenario
+    ) -> "Popularity":
+        """The inverse of `to_frame`, given what the table was fitted on."""
+        row = table["hour"].to_numpy(np.int64) * len(points) + table["pickup_point"].to_numpy()
+        counts = sparse.coo_array(
+            (table["popularity"], (row, table["dropoff_point"])), (24 * len(points), len(points))
+        )
+        start_s = trip_arrays(history, "history").start_s
+        return cls._of(counts, FittedOn.of(Service(points, scenario), _DEPENDS_ON, start_s))
+
+    def _look_up(self, batch: Batch) -> Ints:
+        table = self._counts
+        return look_up_hourly(table.indptr, table.indices, table.data, batch.requests, batch.pairs)
+
+    def __repr__(self) -> str:
+        return f"Popularity({self._counts.nnz:,} entries in {len(self._fitted_on.hours)} hours)"

@@ -1,0 +1,96 @@
+"""The settings of a service, and the paper's 18 scenarios."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+
+import numpy as np
+
+from ridelib.checks import number, whole
+
+DAY_S = 86_400
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The service and its demand. The defaults are the paper's base case.
+
+    Attributes:
+        spacing_m: Distance between the grid's meeting points, above 0.
+        max_walk_s: Longest walk at each end (δd), above 0 and up to 7,200.
+        area: "all", the name of one of the city's areas (both ends inside it), or "not_" and
+            such a name (both ends outside it).
+        volume: Share of the trips that become requests, above 0 and up to 1.
+        capacity: Seats in a taxi (κ), 1 to 1,000.
+        lead_time_s: Least and greatest time from request to start, up to a day.
+        max_walk_ratio: Greatest ratio of both walks to the direct distance (φ), 0 to 1.
+        max_time_diff_s: Greatest gap between the wanted start and the departure (δt), up to a day.
+        walking_combined: Limit the sum of both walks to 2·δd, in place of each walk to δd.
+        walk_speed_kmh: Walking speed, above 0 and up to 50.
+    """
+
+    spacing_m: float = 600
+    max_walk_s: float = 450
+    area: str = "all"
+    volume: float = 0.75
+    capacity: int = 4
+    lead_time_s: tuple[int, int] = (300, 1800)
+    max_walk_ratio: float = 0.25
+    max_time_diff_s: int = 300
+    walking_combined: bool = False
+    walk_speed_kmh: float = 5.1
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.area, str) or not self.area.strip():
+            raise ValueError(f"area must be 'all' or the name of an area, not {self.area!r}")
+        if not isinstance(self.walking_combined, bool | np.bool_):
+            raise ValueError(
+                f"walking_combined must be True or False, not {self.walking_combined!r}"
+            )
+        if np.shape(self.lead_time_s) != (2,):
+            raise ValueError(f"lead_time_s must be (least, greatest), not {self.lead_time_s!r}")
+        least, greatest = (whole("lead_time_s", end, 0, DAY_S) for end in self.lead_time_s)
+        if least > greatest:
+            raise ValueError(f"lead_time_s must be (least, greatest), not {self.lead_time_s!r}")
+        checked = {
+            "spacing_m": number("spacing_m", self.spacing_m, 0, above=True),
+            "max_walk_s": number("max_walk_s", self.max_walk_s, 0, 7200, above=True),
+            "volume": number("volume", self.volume, 0, 1, above=True),
+            "capacity": whole("capacity", self.capacity, 1, 1000),
+            "lead_time_s": (least, greatest),
+            "max_walk_ratio": number("max_walk_ratio", self.max_walk_ratio, 0, 1),
+            "max_time_diff_s": whole("max_time_diff_s", self.max_time_diff_s, 0, DAY_S),
+            "walking_combined": bool(self.walking_combined),
+            "walk_speed_kmh": number("walk_speed_kmh", self.walk_speed_kmh, 0, 50, above=True),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def walk_radius_m(self) -> float:
+        """How far `max_walk_s` takes a rider."""
+        return self.max_walk_s * self.walk_speed_kmh / 3.6
+
+
+SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
+    {
+        "base": Scenario(),
+        "high_mp_density": Scenario(spacing_m=400),
+        "low_mp_density": Scenario(spacing_m=800),
+        "high_walking": Scenario(max_walk_s=600),
+        "low_walking": Scenario(max_walk_s=300),
+        "manhattan": Scenario(area="manhattan"),
+        "not_manhattan": Scenario(area="not_manhattan"),
+        "high_volume": Scenario(volume=1.0),
+        "low_volume": Scenario(volume=0.5),
+        "high_car_capacity": Scenario(capacity=8),
+        "low_car_capacity": Scenario(capacity=2),
+        "high_lead_time": Scenario(lead_time_s=(300, 3600)),
+        "low_lead_time": Scenario(lead_time_s=(300, 900)),
+        "low_ratio": Scenario(max_walk_ratio=0.125),
+        "high_ratio": Scenario(max_walk_ratio=0.5),
+        "low_time_difference": Scenario(max_time_diff_s=150),
+        "high_time_difference": Scenario(max_time_diff_s=450),
+        "walking_combined": Scenario(walking_combined=True),
+    }
+)
