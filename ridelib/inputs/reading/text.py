@@ -81,10 +81,9 @@ def _rows(lines: list[str], dialect: Dialect) -> Iterator[list[str]]:
                 joined = next(reader)
             except csv.Error:
                 joined = []
-            swallowed = lines[at + 1 : at + reader.line_num - 1]
-            if _fits(joined, dialect) and not any(
-                _fits(cells_of(line, dialect.delimiter), dialect) for line in swallowed
-            ):
+            spanned = lines[at : at + reader.line_num]
+            whole_rows = sum(_fits(cells_of(line, dialect.delimiter), dialect) for line in spanned)
+            if _fits(joined, dialect) and whole_rows < 2:
                 cells, taken = joined, reader.line_num
         yield cells
         at += taken

@@ -1,0 +1,105 @@
+"""The command line: a thin wrapper that runs the notebooks."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import ridelib
+from ridelib.experiment.setup import Setup, scenario_from
+from ridelib.inputs.fetching.fetch import MIN_ROWS, SOURCES, fetch_trips, fetch_zones
+from ridelib.inputs.reading.sources import find_files
+
+JOBS = {
+    "run": (
+        "one scenario, end to end",
+        ("01_idea", "02_prepare", "03_popularity", "04_policies", "05_figures"),
+    ),
+}
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("ridelib", description="Ride-sharing with meeting points.")
+    parser.add_argument("--version", action="version", version=ridelib.__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, (purpose, _) in JOBS.items():
+        job = commands.add_parser(name, help=purpose, description=purpose)
+        job.add_argument(
+            "--trips",
+            nargs="+",
+            action="extend",
+            metavar="PATH",
+            help="files, folders or globs (default: synthetic New York demand)",
+        )
+        job.add_argument("--out", default=".", metavar="DIR", help="default: the current folder")
+        job.add_argument(
+            "-p",
+            nargs=2,
+            action="append",
+            default=[],
+            dest="parameters",
+            metavar=("NAME", "VALUE"),
+            help="set a notebook parameter",
+        )
+        job.add_argument("--list", action="store_true", help="list the parameters and stop")
+        job.set_defaults(action=_run_job)
+    _add_fetch(commands.add_parser("fetch", help="download New York's yellow-taxi trips"))
+    return parser
+
+
+def _add_fetch(command: argparse.ArgumentParser) -> None:
+    command.description = "Download one file a day. The default days are the paper's."
+    add = command.add_argument
+    add("--from", dest="first_day", default="2015-09-01", metavar="DATE", help="%(default)s")
+    add("--to", dest="last_day", default="2015-10-07", metavar="DATE", help="%(default)s")
+    add("--source", choices=SOURCES, default="azure", help="default: %(default)s")
+    add("--zones", action="store_true", help="get the taxi zones' polygons in place of trips")
+    add("--out", default=".", metavar="DIR", help="files go to DIR/data/raw")
+    add("--url", help="the address of a mirror of the source")
+    add("--min-rows", type=int, default=MIN_ROWS, help="a day with fewer is an error: %(default)s")
+    command.set_defaults(action=_fetch)
+
+
+def _fetch(given: argparse.Namespace) -> None:
+    folder = Path(given.out).expanduser() / "data" / "raw"
+    if given.zones:
+        print(f"The zones are in {fetch_zones(folder, given.url)}")
+        return
+    days = (given.first_day, given.last_day)
+    files = fetch_trips(folder, *days, given.source, given.url, given.min_rows)
+    print(f"{len(files)} days are in {folder}. Next: ridelib run --trips {folder}")
+
+
+def _run_job(arguments: argparse.Namespace) -> None:
+    # Imported here, so that --help does not wait for papermill.
+    from ridelib.experiment.parameters import parameters_cell
+    from ridelib.experiment.runner import checked_parameters, run_notebooks
+
+    notebooks = JOBS[arguments.command][1]
+    if arguments.list:
+        print("\n\n".join(f"## {name}\n{parameters_cell(name)}" for name in notebooks))
+        return
+    given = dict(arguments.parameters) | ({"trips": arguments.trips} if arguments.trips else {})
+    parameters = checked_parameters(notebooks, given)
+    # Most mistakes show here, before any notebook starts.
+    Setup.of(parameters)
+    scenario_from(parameters.get("scenario", "base"), parameters)
+    if parameters.get("trips"):
+        find_files(parameters["trips"])
+    out = Path(parameters.get("out") or arguments.out).expanduser().absolute()
+    print("", *run_notebooks(notebooks, parameters, out), sep="\n")
+    print(f"Tables and executed notebooks: {out / 'data' / 'results'}")
+    print(f"Figures and maps: {out / 'figures'}")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    try:
+        arguments.action(arguments)
+    except (ValueError, OSError) as error:
+        print(f"ridelib: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("ridelib: interrupted", file=sys.stderr)
+        return 130
+    return 0

@@ -1,0 +1,1 @@
+"""What the notebooks share: their settings, the split of the days, and their stored files."""

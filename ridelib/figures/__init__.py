@@ -1,0 +1,1 @@
+"""Charts and maps. A chart is one function that takes optional axes."""

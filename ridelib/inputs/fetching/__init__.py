@@ -1,0 +1,1 @@
+"""Downloading the TLC's records from the services that still have coordinates."""
