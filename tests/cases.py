@@ -1,0 +1,110 @@
+"""Instances for tests: tiny ones laid out in metres on the equator, and random towns."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+import ridelib as rl
+from tests import reference
+
+DEGREE_M = 6_371_008.8 * math.pi / 180
+NOON = pd.Timestamp("2020-03-02 12:00")
+# One metre a second, so that a walk's metres are its seconds.
+SIMPLE = rl.Scenario(walk_speed_kmh=3.6, max_walk_s=500)
+COORDINATES = ["origin_lon", "origin_lat", "destination_lon", "destination_lat"]
+
+
+def points_at(*places):
+    return pd.DataFrame(places, columns=["lon", "lat"]) / DEGREE_M
+
+
+LINE = points_at((0, 0), (8000, 0))
+
+
+def request(origin=(0, 0), destination=(8000, 0), start=0, asked=-1200, party=1):
+    """Places in metres, and times in seconds from noon."""
+    return dict(zip(COORDINATES, np.array([*origin, *destination]) / DEGREE_M, strict=True)) | {
+        "start_time": NOON + pd.Timedelta(seconds=start),
+        "request_time": NOON + pd.Timedelta(seconds=asked),
+        "passengers": party,
+    }
+
+
+def frame(*requests):
+    return pd.DataFrame(requests)
+
+
+def run(*requests, points=LINE, policy=None, scenario=SIMPLE):
+    return rl.simulate(frame(*requests), points, policy or rl.Nearest(), scenario)
+
+
+def statuses(*requests, **options):
+    return run(*requests, **options).assignments["status"].tolist()
+
+
+def town_trips(seed, count, centre=(10.0, 50.0), days=1, minutes=40, begin="2020-03-02 08:40"):
+    """Trips between four districts, dense enough to share."""
+    rng = np.random.default_rng(seed)
+    districts = np.array([(-2200, -1500), (2000, 1800), (2400, -1700), (0, 300)])
+    ends = districts[rng.choice(4, (count, 2), p=[0.4, 0.35, 0.15, 0.1])]
+    metres = ends + rng.normal(0, 300, (count, 2, 2))
+    degrees = centre + metres / DEGREE_M / (math.cos(math.radians(centre[1])), 1)
+    degrees[..., 0] = (degrees[..., 0] + 180) % 360 - 180
+    start_s = rng.integers(days, size=count) * 86_400 + rng.integers(minutes * 60, size=count)
+    trips = pd.DataFrame(degrees.reshape(count, 4).round(6), columns=COORDINATES)
+    trips.insert(
+        0, "start_time", (pd.Timestamp(begin) + pd.to_timedelta(start_s, "s")).as_unit("s")
+    )
+    return trips.assign(passengers=rng.choice([1, 1, 1, 1, 2, 2, 3, 5], count))
+
+
+def town_points(spacing_m=600, centre=(10.0, 50.0)):
+    east, north = np.meshgrid(*[np.arange(-3100, 3300, spacing_m)] * 2)
+    lon = centre[0] + east.ravel() / DEGREE_M / math.cos(math.radians(centre[1]))
+    return pd.DataFrame(
+        {"lon": (lon + 180) % 360 - 180, "lat": centre[1] + north.ravel() / DEGREE_M}
+    )
+
+
+def town(scenario, seed=0, count=400, **options):
+    """History, requests and points."""
+    history, requests = (
+        rl.make_requests(town_trips([seed, part], count, **options), scenario, seed)
+        for part in (0, 1)
+    )
+    return history, requests, town_points(scenario.spacing_m, options.get("centre", (10.0, 50.0)))
+
+
+def decisions(result):
+    """In the form that the reference gives."""
+    return [
+        ("unserved", None, None, None, None)
+        if row.status == "unserved"
+        else (
+            row.status,
+            row.trip,
+            row.pickup_point,
+            row.dropoff_point,
+            int(row.departure_time.timestamp()),
+        )
+        for row in result.assignments.itertuples()
+    ]
+
+
+def assert_feasible(result, requests, points, scenario):
+    """Check every constraint of a plan with the reference's own geometry."""
+    places, trips, saved_m = reference.plain_points(points), {}, 0
+    asked = zip(reference.plain_requests(requests), decisions(result), strict=True)
+    for own, (status, trip, pickup, dropoff, leaves) in sorted(asked, key=lambda a: a[0]["asked"]):
+        pairs = reference.feasible_pairs(own, places, scenario)
+        assert (status == "unserved") == (not pairs)
+        if pairs:
+            assert reference.arrival(own, pairs[pickup, dropoff][0], scenario) <= leaves
+            assert abs(leaves - own["start"]) <= scenario.max_time_diff_s
+            assert (status == "shared") == (trip in trips)
+            ride = trips.setdefault(trip, {"route": (pickup, dropoff, leaves), "load": 0})
+            ride["load"] += own["party"]
+            assert ride["route"] == (pickup, dropoff, leaves) and ride["load"] <= scenario.capacity
+            saved_m += (status == "shared") * reference.distance(own["origin"], own["destination"])
+    assert math.isclose(result.kpis["saved_km"], saved_m / 1000, abs_tol=1e-6)

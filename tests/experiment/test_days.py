@@ -1,0 +1,56 @@
+import pandas as pd
+import pytest
+
+import ridelib as rl
+from ridelib.experiment.days import days_of, split_days
+from ridelib.experiment.setup import Setup
+from tests.cases import town_trips
+
+
+def day_numbers(trips):
+    return [int(day[-2:]) for day in days_of(trips)]
+
+
+def test_the_first_two_fifths_of_the_days_are_history():
+    split = split_days(town_trips(0, 1000, days=10))
+    assert (day_numbers(split.history), day_numbers(split.test)) == ([2, 3, 4, 5], [*range(6, 12)])
+
+
+def test_one_day_is_split_at_random_and_keeps_the_days_volume():
+    split = split_days(town_trips(0, 1000))
+    assert (len(split.history), len(split.test)) == (250, 750) and "one day" in split.notes[0]
+    assert split.history.index.intersection(split.test.index).empty
+    counts = [len(split.requests(rl.Scenario(volume=volume))[1]) for volume in (0.5, 0.75, 1)]
+    assert counts == [500, 750, 750]
+
+
+@pytest.mark.parametrize("count", [12, 1000])
+def test_stray_years_do_not_become_days(count):
+    strays = [town_trips(1, 1, begin=day) for day in ("2002-12-31", "2088-01-24")]
+    split = split_days(pd.concat([town_trips(0, count, days=2), *strays]))
+    assert days_of(split.history) + days_of(split.test) == ["2020-03-02", "2020-03-03"]
+    assert split.notes == ["Left out 2 trips on stray days: 2002-12-31, 2088-01-24."]
+
+
+def small(**dates):
+    return Setup(synthetic_days=6, synthetic_trips_per_day=20, **dates)
+
+
+def test_given_dates_and_the_account_of_all_rows():
+    setup = small(history_to="2015-09-02", test_from="2015-09-05")
+    assert (day_numbers(setup.split.history), day_numbers(setup.split.test)) == ([1, 2], [5, 6])
+    assert setup.accounts()["rows"].tolist() == [120, 120, 40, 40, 40]
+
+
+@pytest.mark.parametrize(
+    ("dates", "message"),
+    [
+        ({"history_to": "2015-09-03", "test_from": "2015-09-03"}, "both a history day and a test"),
+        ({"test_from": "2016-01-01"}, "No test day.*2015-09-01 to 2015-09-06"),
+        ({"test_from": "1 Sept"}, "test_from must be a date"),
+        ({"test_to": "2015-09-03"}, "Give history_to or test_from"),
+    ],
+)
+def test_bad_dates_are_named(dates, message):
+    with pytest.raises(ValueError, match=message):
+        _ = small(**dates).split

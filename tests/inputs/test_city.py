@@ -1,0 +1,140 @@
+import json
+import zipfile
+
+import numpy as np
+import pytest
+import shapely
+from scipy.spatial import cKDTree
+
+import ridelib as rl
+from tests.cases import town_trips
+from tests.reference import distance
+
+
+def write_city(path, *features):
+    listed = [
+        {"type": "Feature", "properties": properties, "geometry": shape.__geo_interface__}
+        for shape, properties in features
+    ]
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": listed}))
+    return path
+
+
+def test_new_york_leaves_out_water_and_parks_and_keeps_airports():
+    central_park, hudson, jfk, midtown = np.array(
+        [(-73.965, 40.782), (-74.01, 40.77), (-73.785, 40.645), (-73.985, 40.755)]
+    )
+    allowed = rl.nyc().allows(*np.array([central_park, hudson, jfk, midtown]).T)
+    assert allowed.tolist() == [False, False, True, True]
+    assert len(rl.meeting_points(rl.nyc())) == pytest.approx(1915, rel=0.01)
+
+
+@pytest.mark.parametrize("centre", [(151.2, -33.9), (18.95, 69.65)], ids=["Sydney", "Tromsø"])
+def test_a_city_from_its_trips_has_a_true_grid_and_shares_rides(centre):
+    trips, base = town_trips(0, 1500, centre), rl.Scenario()
+    points = rl.meeting_points(rl.City.from_trips(trips))
+    places = points.to_numpy()
+    flat = places * (np.cos(np.radians(centre[1])), 1)
+    closest = cKDTree(flat).query(flat, 2)[1][:, 1]
+    assert [distance(*ends) for ends in zip(places, places[closest], strict=True)] == pytest.approx(
+        [600] * len(places), rel=0.005
+    )
+    result = rl.simulate(rl.make_requests(trips, base), points, rl.Nearest(), base)
+    assert result.kpis["saved_request_share"] > 0.3
+    assert "no_point_in_reach" not in set(result.assignments["reason"])
+
+
+def test_a_city_from_geojson(tmp_path):
+    park = shapely.box(10, 50, 10.05, 50.05)
+    city = rl.City.from_geojson(
+        write_city(
+            tmp_path / "town.geojson",
+            (shapely.box(10, 50, 10.1, 50.1), {}),
+            (park, {"role": "excluded"}),
+            (shapely.box(10, 50, 10.1, 50.02), {"role": "area", "NAME": "Old Town"}),
+        )
+    )
+    points = rl.meeting_points(city)
+    assert city.area_names() == ["all", "old_town", "not_old_town"]
+    assert len(points) > 100 and not shapely.contains_xy(park, points["lon"], points["lat"]).any()
+    smaller = rl.meeting_points(city.excluding(shapely.box(10, 50.05, 10.1, 50.1)))
+    assert smaller["lat"].max() < 50.05
+
+
+@pytest.mark.parametrize(
+    ("feature", "message"),
+    [
+        ((shapely.box(9e5, 2e5, 1e6, 3e5), {}), "projected"),
+        ((shapely.Point(1, 1), {}), "not a polygon"),
+        ((shapely.box(0, 0, 1, 1), {"role": "exclude"}), "Did you mean 'excluded'"),
+    ],
+)
+def test_a_bad_city_file_is_named(tmp_path, feature, message):
+    with pytest.raises(ValueError, match=f"bad.geojson.*{message}"):
+        rl.City.from_geojson(write_city(tmp_path / "bad.geojson", feature))
+
+
+def test_the_offset_moves_the_grid():
+    city = rl.City(shapely.box(10, 50, 10.1, 50.1))
+    first, moved = (rl.meeting_points(city, 600, (0.5, north)).iloc[0] for north in (0.25, 0.75))
+    assert distance(tuple(first), tuple(moved)) == pytest.approx(300)
+
+
+def test_a_spacing_of_one_metre_is_refused():
+    with pytest.raises(ValueError, match="use a wider spacing"):
+        rl.meeting_points(rl.nyc(), spacing_m=1)
+
+
+STOPS = (
+    "stop_id,stop_name,stop_lat,stop_lon,location_type\n1,A,50,10,\n2,Hall,51,11,1\n3,B,52,12,0\n"
+)
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("stops.txt", STOPS.encode("utf-8-sig")),
+        (
+            "a.csv",
+            "Stops\r\nName;Longitude;Latitude\r\nA;10,0;50\r\n\r\nB;12;52,0".encode("utf-16"),
+        ),
+    ],
+)
+def test_points_from_text(tmp_path, name, content):
+    (tmp_path / name).write_bytes(content)
+    assert rl.read_points(tmp_path / name).to_numpy().tolist() == [[10, 50, "A"], [12, 52, "B"]]
+
+
+def test_points_from_a_gtfs_feed(tmp_path):
+    with zipfile.ZipFile(tmp_path / "feed.zip", "w") as feed:
+        feed.writestr("stops.txt", STOPS)
+    assert rl.read_points(tmp_path / "feed.zip")["name"].tolist() == ["A", "B"]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("lon,lat\n1,2\n3,\n", "no number for lat in line 3"),
+        ("a,b\n1,2\n", "no header"),
+        ("x,y\n987000,210000\n", "projected"),
+        ("lon,lng,lat\n1,1,1\n", "exactly one column for lon"),
+    ],
+)
+def test_bad_points_files_are_named(tmp_path, content, message):
+    (tmp_path / "a.csv").write_text(content)
+    with pytest.raises(ValueError, match=f"a.csv.*{message}"):
+        rl.read_points(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.geojson"])
+def test_written_points_read_back_exactly(tmp_path, name):
+    points = rl.meeting_points(rl.nyc())[:50]
+    rl.write_points(points, tmp_path / name)
+    assert rl.read_points(tmp_path / name).equals(points)
+
+
+def test_a_name_stays_text_in_a_csv(tmp_path):
+    points = rl.meeting_points(rl.nyc())[:2].assign(name=["=1+1", "Plain"])
+    rl.write_points(points, tmp_path / "a.csv")
+    lines = (tmp_path / "a.csv").read_text().splitlines()
+    assert lines[1].startswith("-74") and lines[1].endswith(",'=1+1")
