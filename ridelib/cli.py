@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import ridelib
+from ridelib.checks import one_of
 from ridelib.experiment.setup import Setup, scenario_from
 from ridelib.inputs.fetching.fetch import MIN_ROWS, SOURCES, fetch_trips, fetch_zones
 from ridelib.inputs.reading.sources import find_files
@@ -15,6 +16,8 @@ JOBS = {
         "one scenario, end to end",
         ("01_idea", "02_prepare", "03_popularity", "04_policies", "05_figures"),
     ),
+    "study": ("all scenarios", ("06_study", "07_study_tables")),
+    "notebook": ("one notebook by name, after the stages that it needs", ()),
 }
 
 
@@ -24,6 +27,8 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     for name, (purpose, _) in JOBS.items():
         job = commands.add_parser(name, help=purpose, description=purpose)
+        if name == "notebook":
+            job.add_argument("name", help="such as 08_replication")
         job.add_argument(
             "--trips",
             nargs="+",
@@ -72,10 +77,14 @@ def _fetch(given: argparse.Namespace) -> None:
 
 def _run_job(arguments: argparse.Namespace) -> None:
     # Imported here, so that --help does not wait for papermill.
-    from ridelib.experiment.parameters import parameters_cell
+    from ridelib.experiment.parameters import NOTEBOOKS, parameters_cell
     from ridelib.experiment.runner import checked_parameters, run_notebooks
+    from ridelib.experiment.stage import chain_to
 
-    notebooks = JOBS[arguments.command][1]
+    notebooks: Sequence[str] = JOBS[arguments.command][1]
+    if not notebooks:
+        known = sorted(path.stem for path in NOTEBOOKS.glob("*.ipynb"))
+        notebooks = chain_to(one_of("notebook", arguments.name.removesuffix(".ipynb"), known))
     if arguments.list:
         print("\n\n".join(f"## {name}\n{parameters_cell(name)}" for name in notebooks))
         return

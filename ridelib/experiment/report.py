@@ -8,7 +8,6 @@ import pandas as pd
 from ridelib.model.compare import gains
 from ridelib.policies.base import Policy
 
-KPIS = ["saved_km", "saved_km_share", "saved_requests", "saved_request_share", "served_share"]
 NO_SPREAD = "one test day: no standard deviation"
 
 

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 import ridelib
 from ridelib.experiment.parameters import PATHS, defaults_of, output_folder, plain, understood
+from ridelib.figures.latex import as_latex
 from ridelib.figures.maps import Map
 from ridelib.figures.style import save_figure
 from ridelib.files import atomic, digest, file_digest, write_csv, write_text
@@ -22,10 +23,16 @@ FORMAT = 1
 # Each stage reads what the stages before it in its chain have written.
 CHAINS = (
     ("02_prepare", "03_popularity", "04_policies", "05_figures"),
-    ("06_study", "07_study_tables"),
+    ("06_study", "07_study_tables", "08_replication"),
 )
 # These change how a stage runs or looks, not what it computes.
 _FREE = ("out", "tiles", "workers", "scheduler")
+
+
+def chain_to(name: str) -> tuple[str, ...]:
+    """A notebook, after those that it needs."""
+    chain = next((chain for chain in CHAINS if name in chain), (name,))
+    return chain[: chain.index(name) + 1]
 
 
 class StaleInput(ValueError):
@@ -63,8 +70,7 @@ class Stage:
         self._inputs: dict[str, str] = {}
         self._readable: dict[str, str] = {}
         self._written: dict[str, str] = {}
-        chain = next((chain for chain in CHAINS if name in chain), (name,))
-        for earlier in chain[: chain.index(name)]:
+        for earlier in chain_to(name)[:-1]:
             self._inherit(earlier)
         self.parameters |= self.own
         self._sources = _source_files(self.own)
@@ -144,12 +150,19 @@ class Stage:
     def results_path(self, name: str) -> Path:
         return self.root / "data" / "results" / name
 
-    def table(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
-        """Write a result as CSV, with the data's name in a last column, and return it."""
+    def table(self, name: str, table: pd.DataFrame, latex: str = "") -> pd.DataFrame:
+        """Write a result as CSV, with the data's name in a last column, and return it.
+
+        With a caption in `latex`, write it as LaTeX too.
+        """
         path = self.results_path(f"{name}.csv")
         flat = table.reset_index() if any(table.index.names) else table
         write_csv(path, flat.assign(data=self.data))
-        self._announce(path)
+        if latex:
+            write_text(
+                path.with_suffix(".tex"), as_latex(flat, f"{latex} Data: {self.data}.", name)
+            )
+        self._announce(path, " and .tex" * bool(latex))
         return table
 
     def figure(self, name: str, figure: Figure, show: bool = True) -> None:

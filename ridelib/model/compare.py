@@ -9,10 +9,9 @@ from scipy.special import stdtrit
 from tqdm import tqdm
 
 from ridelib.inputs.tables import day_numbers, request_arrays, require_columns
-from ridelib.kernels.loop import empty_answers
 from ridelib.kernels.totals import add_up
 from ridelib.model.engine import answer_all
-from ridelib.model.result import kpis_of
+from ridelib.model.result import KPIS, kpis_of
 from ridelib.model.service import Service
 from ridelib.policies.base import Policy
 from ridelib.scenario import Scenario
@@ -74,8 +73,7 @@ def compare(
     ]
     for policy in {id(policy._fitted_on): policy for policy in policies}.values():
         policy._warn_of_gaps(arrays.start_s)
-    kpis = kpis_of(add_up(service.index, arrays, empty_answers(0)))
-    runs = pd.DataFrame(rows, columns=["day", "policy", "alpha", "requests", *kpis])
+    runs = pd.DataFrame(rows, columns=["day", "policy", "alpha", "requests", *KPIS])
     runs.attrs = {"mark": requests.attrs["mark"]} if "mark" in requests.attrs else {}
     return runs
 

@@ -14,6 +14,18 @@ from ridelib.kernels.totals import Totals, add_up
 from ridelib.model.service import Service
 
 CO2_KG_PER_KM = 0.17
+KPIS = (
+    "saved_km",
+    "saved_km_share",
+    "saved_requests",
+    "saved_request_share",
+    "served_share",
+    "saved_co2_kg",
+    "new_trip_walk_m",
+    "shared_walk_m",
+    "mean_delay_s",
+    "vehicle_km_saved",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -216,6 +216,11 @@ def test_columns_maps_anything_else(read, lines, columns):
     assert read(*lines, columns=columns).to_numpy().tolist() == [TRIP]
 
 
+def test_numbers_as_spreadsheets_spell_them(read):
+    trips = read(HEADER, "2015-09-13 08:05:00,(73.98),４０.７５,73.95-,'40.78 ,2.0")
+    assert trips.to_numpy().tolist() == [TRIP]
+
+
 def test_date_and_time_in_two_columns(read):
     header = HEADER.replace("pickup_datetime", "pickup_date,pickup_time")
     assert read(header, f"13/09/2015,8:05,{PLACES},2").to_numpy().tolist() == [TRIP]

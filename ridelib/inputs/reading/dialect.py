@@ -133,7 +133,7 @@ def refuse_other_content(start: bytes) -> None:
         )
     if re.match(rb'(\[\s*)?\{\s*"', text):
         raise FileProblem("is JSON, not a table. Perhaps a service sent an error. Save it as CSV.")
-    if b"\0" in text:
+    if b"\0" in text[:100]:
         raise FileProblem("is not text, Parquet, gzip or zip. Save it as CSV or Parquet.")
 
 
