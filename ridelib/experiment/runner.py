@@ -42,7 +42,7 @@ def _private_kernel(scratch: Path) -> Iterator[None]:
     """Offer this Python as a kernel, and keep Jupyter's own files out of the home folder."""
     spec = {
         "argv": [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-        + ["--log-level=ERROR", "--HistoryManager.enabled=False"],
+        + ["--log-level=CRITICAL", "--HistoryManager.enabled=False"],
         "display_name": "Python 3",
         "language": "python",
     }

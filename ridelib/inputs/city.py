@@ -18,6 +18,8 @@ from ridelib.inputs.tables import trip_arrays
 from ridelib.kernels.geometry import METRES_PER_DEGREE
 from ridelib.kernels.jit import Flags, Floats
 
+SHORE_M = 100
+
 
 def metres_per_degree(lat: float) -> tuple[float, float]:
     """East and north, at a latitude."""
@@ -132,12 +134,30 @@ class City:
     def knows_area(self, area: str) -> bool:
         return _key(area) in self.area_names()
 
+    @functools.cached_property
+    def _with_shores(self) -> dict[str, shapely.Geometry]:
+        """The areas, each with the water just off it, where GPS puts a taxi on a shore road."""
+        scale = np.array(metres_per_degree(self.boundary.centroid.y))
+
+        def widened(shape: shapely.Geometry) -> shapely.Geometry:
+            flat = shapely.transform(shape, lambda places: places * scale).buffer(
+                SHORE_M, quad_segs=2
+            )
+            return shapely.transform(flat, lambda places: places / scale)
+
+        return {
+            _key(name): own | (widened(own) - self.boundary) for name, own in self.areas.items()
+        }
+
+    def require_area(self, area: str) -> str:
+        return one_of(f"area of {self.name}:", _key(area), self.area_names())
+
     def in_area(self, area: str, lon: Floats, lat: Floats) -> Flags:
         """Whether each place is in a named area, or outside it for "not_" and a name."""
-        area = one_of(f"area of {self.name}:", _key(area), self.area_names())
-        shapes = {_key(name): shape for name, shape in self.areas.items()}
+        area = self.require_area(area)
         if area == "all":
             return np.ones(len(lon), bool)
+        shapes = self._with_shores
         if area in shapes:
             return inside(shapes[area], lon, lat)
         return ~inside(shapes[area.removeprefix("not_")], lon, lat)

@@ -1,17 +1,19 @@
 """The planned trips, kept by pick-up point so that a decision sees its neighbourhood alone."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ridelib.kernels.jit import Ints, hot
 from ridelib.kernels.sparse import first_at_least
 
+_SWEEP_EVERY = 16
+
 
 class Book(NamedTuple):
     """Row `p` holds `size[p]` trips from point `p`, by departure (ties: planned first).
 
-    A trip that has left stays until its row is next written to. Each row keeps a free slot.
+    Trips that have left are swept out now and then. Each row keeps a free slot.
     """
 
     size: Ints
@@ -47,36 +49,43 @@ def with_room(book: Book) -> Book:
 
 
 @hot
-def slots_between(book: Book, point: int, first_s: int, last_s: int) -> tuple[int, int]:
+def first_slot(book: Book, point: int, first_s: int) -> int:
+    """The first slot whose trip leaves `point` at `first_s` or later."""
+    return first_at_least(book.departure_s[point], 0, book.size[point], first_s)
+
+
+@hot
+def slots_between(book: Book, point: int, first_s: int, last_s: int) -> tuple[Any, Any]:
     """The range of slots whose trips leave `point` from `first_s` to `last_s`."""
-    departures, count = book.departure_s[point], book.size[point]
-    return (
-        first_at_least(departures, 0, count, first_s),
-        first_at_least(departures, 0, count, last_s + 1),
+    return np.uint32(first_slot(book, point, first_s)), np.uint32(
+        first_slot(book, point, last_s + 1)
     )
 
 
 @hot
 def _move(book: Book, point: int, source: int, target: int) -> None:
-    book.departure_s[point, target] = book.departure_s[point, source]
-    book.dropoff[point, target] = book.dropoff[point, source]
-    book.seats[point, target] = book.seats[point, source]
-    book.trip[point, target] = book.trip[point, source]
+    old, new = (point, np.uint32(source)), (point, np.uint32(target))
+    book.departure_s[new] = book.departure_s[old]
+    book.dropoff[new] = book.dropoff[old]
+    book.seats[new] = book.seats[old]
+    book.trip[new] = book.trip[old]
 
 
 @hot
 def add_trip(
     book: Book, now_s: int, pickup: int, dropoff: int, departure_s: int, seats: int
 ) -> int:
-    """Enter a trip with `seats` left, drop the row's trips that have left, return the slot."""
-    gone, place = slots_between(book, pickup, now_s, departure_s)
-    count = book.size[pickup]
-    if gone:
+    """Enter a trip with `seats` left, and return its slot."""
+    count = np.int64(book.size[pickup])
+    if count % _SWEEP_EVERY == 0 or count + 1 == book.trip.shape[1]:
+        gone = first_slot(book, pickup, now_s)
         for slot in range(gone, count):
             _move(book, pickup, slot, slot - gone)
-    count, place = count - gone, place - gone
-    for slot in range(count, place, -1):
-        _move(book, pickup, slot - 1, slot)
+        count -= gone
+    place = count
+    while place and book.departure_s[pickup, np.uint32(place - 1)] > departure_s:
+        _move(book, pickup, place - 1, place)
+        place -= 1
     book.departure_s[pickup, place] = departure_s
     book.dropoff[pickup, place] = dropoff
     book.seats[pickup, place] = seats

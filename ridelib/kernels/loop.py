@@ -64,7 +64,7 @@ def _share(run: Run, k: int) -> bool:
     """Join the planned trip that leaves first (ties: planned first), if one will do."""
     pairs, book = run.pairs, run.book
     passengers = run.requests.passengers[pairs.row[k]]
-    best_pair = best_slot = -1
+    best_pair, best_slot = -1, np.int64(0)
     best = (0, 0)
     first, last = pairs.start[k], pairs.start[k + 1]
     while first < last:
@@ -84,7 +84,7 @@ def _share(run: Run, k: int) -> bool:
                 ):
                     rank = (book.departure_s[pickup, slot], book.trip[pickup, slot])
                     if best_pair < 0 or rank < best:
-                        best, best_pair, best_slot = rank, pair, slot
+                        best, best_pair, best_slot = rank, pair, np.int64(slot)
         first = after
     if best_pair < 0:
         return False

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridelib.kernels.book import slots_between
+from ridelib.kernels.book import first_slot
 from ridelib.kernels.index import Neighbours
 from ridelib.kernels.jit import Floats, Ints, hot
 from ridelib.kernels.loop import Run
@@ -32,6 +32,7 @@ class Surroundings(NamedTuple):
     neighbours: Neighbours
     pickups: Side
     dropoffs: Side
+    total: Floats  # By the columns of both sides.
 
 
 def make_surroundings(neighbours: Neighbours, most_own: int) -> Surroundings:
@@ -48,7 +49,7 @@ def make_surroundings(neighbours: Neighbours, most_own: int) -> Surroundings:
             np.ones(2, np.int64),
         )
 
-    return Surroundings(neighbours, side(), side())
+    return Surroundings(neighbours, side(), side(), np.zeros((most_own + 1, most_own + 1)))
 
 
 @hot
@@ -95,18 +96,24 @@ def measure_overlap(run: Run, k: int, around: Surroundings, formula: int, overla
     start_s, slack_s = run.requests.start_s[row], run.rules.max_time_diff_s
     first_s = max(start_s - slack_s, run.requests.request_s[row])
     look_around(run, k, around)
-    for i in range(count):
-        overlap[i] = 0.0
-    own_pickups, own_dropoffs = pairs.pickup[first:], pairs.dropoff[first:]
+    total = around.total
+    for i in range(1, pickups.ends[0]):
+        for j in range(1, dropoffs.ends[0]):
+            total[i, j] = 0.0
     for pickup_line in range(1, pickups.ends[1]):
         point = pickups.near[pickup_line]
-        begin, end = slots_between(book, point, first_s, start_s + slack_s)
-        for dropoff in book.dropoff[point, begin:end]:
-            dropoff_line = dropoffs.line[dropoff]
+        for slot in range(np.uint32(first_slot(book, point, first_s)), np.uint32(book.size[point])):
+            if book.departure_s[point, slot] > start_s + slack_s:
+                break
+            dropoff_line = dropoffs.line[book.dropoff[point, slot]]
             if dropoff_line == 0:
                 continue
-            for i in range(count):
-                a = pickups.lens_m2[pickup_line, pickups.column[own_pickups[i]]]
-                b = dropoffs.lens_m2[dropoff_line, dropoffs.column[own_dropoffs[i]]]
-                both = a + b if formula == SUM else a * b if formula == PRODUCT else max(a, b)
-                overlap[i] += both * (a * b > 0)
+            for i in range(1, pickups.ends[0]):
+                a = pickups.lens_m2[pickup_line, i]
+                for j in range(1, dropoffs.ends[0]):
+                    b = dropoffs.lens_m2[dropoff_line, j]
+                    both = a + b if formula == SUM else a * b if formula == PRODUCT else max(a, b)
+                    total[i, j] += both * (a * b > 0)
+    for i in range(count):
+        pickup, dropoff = pairs.pickup[first + i], pairs.dropoff[first + i]
+        overlap[i] = total[pickups.column[pickup], dropoffs.column[dropoff]]

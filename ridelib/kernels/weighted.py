@@ -73,13 +73,25 @@ def score_pairs(run: Run, k: int, popularity: Ints, weighing: Weighing) -> int:
 
 
 @hot
+def _out_of_reach(alpha: float, popularity: Ints) -> int:
+    """The pair whose lead in popularity no overlap can make up, or -1. It spares the search."""
+    least, most = _span(popularity)
+    leader = rivals = 0
+    for i in range(len(popularity)):
+        close = (1 - alpha) * (most - popularity[i]) <= (alpha + 2 * EQUAL_SCORE) * (most - least)
+        rivals += close
+        leader += i * close
+    return leader if rivals == 1 else -1
+
+
+@hot
 def run_weighted(run: Run, k: int, popularity: Ints, weighing: Weighing) -> int:
     """Answer requests from `k` on until the book must grow. Return the next to answer."""
     k = next_new_trip(run, k)
     while k < len(run.pairs.row):
-        pair = run.pairs.start[k]
-        if run.pairs.start[k + 1] > pair + 1:
-            pair = score_pairs(run, k, popularity, weighing)
+        first = run.pairs.start[k]
+        leader = _out_of_reach(weighing.alpha, popularity[first : run.pairs.start[k + 1]])
+        pair = first + leader if leader >= 0 else score_pairs(run, k, popularity, weighing)
         if not open_trip(run, k, pair, departure_at(run, k, pair, weighing.delay_s)):
             return k + 1
         k = next_new_trip(run, k + 1)

@@ -63,6 +63,7 @@ class Policy(ABC):
     """The base of all policies. To write your own, use `Custom`."""
 
     _fitted_on: FittedOn | None = None
+    _storable = True  # Whether the name says all about it, so that a study may reuse its runs.
 
     @property
     def name(self) -> str:

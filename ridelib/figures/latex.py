@@ -1,0 +1,52 @@
+"""A table as LaTeX. It needs the packages booktabs and graphicx."""
+
+import pandas as pd
+
+_ESCAPES = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "[": "{[}",
+    "\n": " ",
+    "α": r"$\alpha$",
+}
+
+
+def _text(value: object) -> str:
+    return str(value).translate(str.maketrans(_ESCAPES))
+
+
+def _cells(column: pd.Series) -> list[str]:
+    if not pd.api.types.is_float_dtype(column):
+        return [_text(str(value).replace("_", " ")) for value in column]
+    largest = column.abs().max()
+    digits = 0 if largest >= 100 else 2 if largest >= 1 else 3
+    spelt = (f"${value:,.{digits}f}$".replace(",", "{,}") for value in column)
+    return ["--" if missing else cell for missing, cell in zip(column.isna(), spelt, strict=True)]
+
+
+def as_latex(table: pd.DataFrame, caption: str, label: str) -> str:
+    """A `note` column moves into the caption."""
+    if "note" in table:
+        for note, names in table.groupby("note", sort=False)[table.columns[0]]:
+            which = "All rows" if len(names) == len(table) else ", ".join(names).replace("_", " ")
+            caption += f" {which}: {note}." if note else ""
+        table = table.drop(columns="note")
+    heads = [name.replace("gain_pct_alpha_", "α=").replace("_pct", " (%)") for name in table]
+    rows = zip(*(_cells(table[name]) for name in table), strict=True)
+    lines = [
+        r"\begin{table}",
+        rf"\caption{{{_text(caption)}}}\label{{tab:{label}}}",
+        r"\resizebox{\linewidth}{!}{%",
+        rf"\begin{{tabular}}{{l{'r' * (len(heads) - 1)}}}",
+        r"\toprule",
+        " & ".join(_text(head.replace("_", " ")) for head in heads) + r" \\",
+        r"\midrule",
+        *(" & ".join(row) + r" \\" for row in rows),
+        r"\bottomrule",
+        r"\end{tabular}}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"

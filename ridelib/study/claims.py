@@ -1,0 +1,110 @@
+"""The paper's claims, each put to a study's runs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ridelib.experiment.published import paper_table
+from ridelib.experiment.report import with_interval
+from ridelib.model.compare import summarise
+from ridelib.study.tables import Outcome, Tables
+
+HOLDS, FAILS, OPEN = "holds", "does not hold", "cannot be tested on these days"
+PAPER_ALPHA = 0.3  # Fixed in advance: the best α on the test days would flatter the mix.
+_SAME_DEMAND = 0.99
+
+Finding = tuple[str, str]
+
+
+def judge(differences: pd.Series, unit: str, claimed_sign: float = 1) -> Finding:
+    """A verdict on paired daily differences: by their interval, or by the sign of a lone day."""
+    row = summarise(differences.to_frame()).iloc[0]
+    ends = row[["low_pct", "high_pct"] if row["days"] > 1 else ["gain_pct"]] * claimed_sign
+    verdict = HOLDS if (ends > 0).all() else FAILS if (ends < 0).all() else OPEN
+    return verdict, with_interval(row, unit)
+
+
+def _testable(tables: Tables) -> dict[str, Outcome]:
+    """The paper's scenarios that ran as they are meant to, and differ from the base."""
+    usable = {
+        name: own
+        for name, own in tables.outcomes.items()
+        if name in paper_table(3).index
+        and not tables.limits[name]
+        and own.named(PAPER_ALPHA)
+        and own.gain.loc["Nearest", "days"]
+    }
+    if {"base", "manhattan"} <= set(usable):
+        base, manhattan = (usable[name].runs["requests"].sum() for name in ("base", "manhattan"))
+        if manhattan > _SAME_DEMAND * base:
+            del usable["manhattan"]
+    return usable
+
+
+def _gain(own: Outcome, alpha: float = PAPER_ALPHA) -> pd.Series:
+    return own.daily_gain[own.named(alpha)]
+
+
+def _over_scenarios(passed: dict[str, bool], figures: str) -> Finding:
+    verdict = HOLDS if all(passed.values()) else FAILS
+    return verdict, f"true in {sum(passed.values())} of {len(passed)} scenarios; {figures}"
+
+
+def _claims(usable: dict[str, Outcome]) -> Iterator[tuple[str, Finding]]:
+    base = usable.get("base")
+    if base is None or not set(base.sweep) >= {0, 1}:
+        yield "All claims", (OPEN, f"they need the base scenario with α = 0, {PAPER_ALPHA} and 1")
+        return
+    worst = {name: own.gain["gain_pct"][own.sweep.index] for name, own in usable.items()}
+    lowest = worst["base"].idxmin()
+    figures = f"base, {lowest}: {with_interval(base.gain.loc[lowest])}"
+    yield (
+        "Every α beats Nearest",
+        _over_scenarios({n: g.min() > 0 for n, g in worst.items()}, figures),
+    )
+
+    best = {name: own.sweep[own.best] for name, own in usable.items()}
+    figures = f"base: {best['base']:g}; all: {min(best.values()):g} to {max(best.values()):g}"
+    within = {name: 0.2 <= alpha <= 0.4 for name, alpha in best.items()}
+    yield "The best α lies from 0.2 to 0.4", _over_scenarios(within, figures)
+
+    for alpha, part in ((0, "popularity"), (1, "overlap")):
+        ahead = sum((_gain(own) - _gain(own, alpha)).mean() > 0 for own in usable.values())
+        verdict, figures = judge(_gain(base) - _gain(base, alpha), " points")
+        figures = f"base: {figures}; ahead in {ahead} of {len(usable)} scenarios"
+        yield f"α = {PAPER_ALPHA} beats {part} alone", (verdict, figures)
+
+    for thin, dense in (("low_volume", "base"), ("not_manhattan", "manhattan")):
+        finding = OPEN, "the trips do not give both scenarios"
+        if {thin, dense} <= set(usable):
+            finding = judge(_gain(usable[thin]) - _gain(usable[dense]), " points")
+        yield f"Gains are larger where demand is thin: {thin} against {dense}", finding
+
+    more = base.daily(str(base.named(PAPER_ALPHA))) - base.daily("Nearest")
+    verdict, figures = judge(more["new_trip_walk_m"], " m")
+    figures += f"; riders who join: {more['shared_walk_m'].mean():+.0f} m"
+    yield "Riders who open a trip pay in walking", (verdict, figures)
+
+
+def claims(tables: Tables) -> pd.DataFrame:
+    rows = [(claim, *finding) for claim, finding in _claims(_testable(tables))]
+    return pd.DataFrame(rows, columns=["claim", "verdict", "figures"]).set_index("claim")
+
+
+def effects(tables: Tables) -> pd.DataFrame:
+    """Each scenario against the base, in saved km and in gain, ours beside the paper's."""
+    usable, rows = _testable(tables), []
+    saved, gain = paper_table(4)["saved_km"], paper_table(6)[f"gain_pct_alpha_{PAPER_ALPHA}"]
+    theirs = {"saved_km": 100 * (saved / saved["base"] - 1), "gain": gain - gain["base"]}
+    for name in gain.index.drop("base"):
+        for measure, unit in (("saved_km", " %"), ("gain", " points")):
+            paper, finding = theirs[measure][name], (OPEN, "")
+            if {"base", name} <= set(usable):
+                pair = usable[name], usable["base"]
+                own, base = (each.daily(str(each.named(PAPER_ALPHA)))["saved_km"] for each in pair)
+                change = 100 * (own / base - 1) if unit == " %" else _gain(pair[0]) - _gain(pair[1])
+                finding = judge(change, unit, np.sign(paper))
+            rows.append((measure, name, f"{paper:+.2f}{unit}", finding[1], finding[0]))
+    table = pd.DataFrame(rows, columns=["measure", "scenario", "paper", "ours", "verdict"])
+    return table.set_index(["measure", "scenario"])

@@ -1,0 +1,153 @@
+"""Running cases on Dask, and keeping each run as soon as it is done."""
+
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from distributed import Client, Future, KilledWorker, wait
+from distributed.comm import CommClosedError
+from tqdm import tqdm
+
+import ridelib
+from ridelib.files import digest
+from ridelib.model.engine import MODEL_REVISION
+from ridelib.policies.base import Policy
+from ridelib.study import tasks
+from ridelib.study.cases import Case, Day
+from ridelib.study.cluster import connect, wait_for_workers
+from ridelib.study.store import FORMAT, Store
+
+_TRIES = 3
+
+
+@dataclass(eq=False)
+class _Run:
+    case: Case
+    day: Day
+    policy: Policy
+    figures: dict[str, Any] | None = None
+
+    @property
+    def inputs(self) -> dict[str, Any]:
+        own = {"day": self.day.date, "day_digest": self.day.digest, "policy": self.policy.name}
+        return self.case.settings | own
+
+    def row(self) -> dict[str, Any]:
+        assert self.figures is not None
+        scenario = dict(self.case.settings["scenario"])
+        scenario["lead_time_min_s"], scenario["lead_time_max_s"] = scenario.pop("lead_time_s")
+        return {
+            **self.case.labels,
+            "day": self.day.date,
+            "policy": self.policy.name,
+            "alpha": getattr(self.policy, "alpha", np.nan),
+            **self.figures,
+            **scenario,
+            "data_digest": digest(self.case.settings["history_digest"], self.day.digest),
+            "points_digest": self.case.settings["points_digest"],
+            "format": FORMAT,
+        }
+
+
+def _submit(
+    client: Client, runs: list[_Run], data: dict[Day, Future], rank: int
+) -> dict[Future, list[_Run]]:
+    """One case's missing runs: one fit, and one task a day, so that its policies share pairs."""
+    case = runs[0].case
+    policies = list(dict.fromkeys(run.policy for run in runs))
+    days: dict[Day, list[_Run]] = {}
+    for run in runs:
+        days.setdefault(run.day, []).append(run)
+    history = case.history or [Day("", case.test[0].trips[:0])]
+    for day in (*history, *days):
+        if day not in data:
+            (data[day],) = client.scatter([day.trips], hash=False)
+    city = case.city if case.scenario.area != "all" else None
+    job = tasks.Job(
+        case.scenario, case.seed, case.share, case.points, city, policies, MODEL_REVISION
+    )
+    options: dict[str, Any] = {"pure": False, "priority": -rank, "fifo_timeout": "0s"}
+    fitted = client.submit(tasks.fit, job, *(data[day] for day in history), **options)
+    return {
+        client.submit(
+            tasks.run_day, fitted, data[day], [policies.index(run.policy) for run in own], **options
+        ): own
+        for day, own in days.items()
+    }
+
+
+def _results(client: Client, missing: list[_Run]) -> Iterator[tuple[_Run, dict[str, float]]]:
+    by_case: dict[Case, list[_Run]] = {}
+    for run in missing:
+        by_case.setdefault(run.case, []).append(run)
+    waiting = list(enumerate(by_case.values()))[::-1]
+    data: dict[Day, Future] = {}
+    running: dict[Future, list[_Run]] = {}
+    while waiting or running:
+        wait_for_workers(client)
+        # A fitted policy is large, so only as many cases are under way as keep the workers busy.
+        most = sum(client.nthreads().values()) + 1
+        while waiting and len({own[0].case for own in running.values()}) < most:
+            rank, runs = waiting.pop()
+            running |= _submit(client, runs, data, rank)
+        try:
+            done = wait(list(running), timeout=10, return_when="FIRST_COMPLETED").done
+        except TimeoutError:
+            continue
+        for future in done:
+            yield from zip(running.pop(future), future.result(), strict=True)
+
+
+def _compute(client: Client, runs: list[_Run], store: Store, bar: tqdm) -> None:
+    failures = 0
+    while missing := [run for run in runs if run.figures is None]:
+        try:
+            for run, figures in _results(client, missing):
+                if run.policy._storable:
+                    store.put(run.inputs, figures)
+                run.figures = figures | {"version": ridelib.__version__}
+                bar.update()
+        except (CancelledError, KilledWorker, CommClosedError) as error:
+            failures += 1
+            if failures == _TRIES:
+                raise OSError(
+                    f"The study stopped ({error}). Finished runs are kept: start it again."
+                ) from error
+            bar.write("A worker was lost. Sending the data again.", sys.stderr)
+
+
+def run_cases(
+    cases: Sequence[Case], folder: Path, scheduler: str | None = None, workers: int | None = None
+) -> pd.DataFrame:
+    """One row for each case, day and policy. Runs that `folder` holds are not computed again."""
+    store = Store(folder)
+    runs = [
+        _Run(case, day, policy) for case in cases for day in case.test for policy in case.policies
+    ]
+    if not runs:
+        raise ValueError("There is nothing to run: no chosen scenario fits this city.")
+    for run in runs:
+        run.figures = store.get(run.inputs) if run.policy._storable else None
+    kept = sum(run.figures is not None for run in runs)
+    print(f"{len(runs):,} runs: {kept:,} kept, {len(runs) - kept:,} to compute.", file=sys.stderr)
+    if kept < len(runs):
+        with (
+            connect(scheduler, workers) as client,
+            tqdm(
+                desc="Runs", total=len(runs), initial=kept, unit="run", mininterval=2, smoothing=0
+            ) as bar,
+        ):
+            _compute(client, runs, store, bar)
+    table = pd.DataFrame([run.row() for run in runs])
+    if gaps := np.count_nonzero(table["hours_without_history"]):
+        warnings.warn(
+            f"In {gaps:,} runs some test hours have no history: see hours_without_history.",
+            stacklevel=2,
+        )
+    return table

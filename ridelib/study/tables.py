@@ -1,0 +1,142 @@
+"""The paper's Tables 2 to 8 from a study's runs."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ridelib.experiment.published import ALPHA_COLUMN, paper_table
+from ridelib.experiment.report import NO_SPREAD, best_weighted, sweep_of, with_interval
+from ridelib.model.compare import daily_gains, gains, summarise
+from ridelib.model.result import KPIS
+from ridelib.scenario import Scenario
+
+EMPTY = "empty: no requests"
+
+
+class Outcome:
+    """One scenario's runs. Seeds are averaged within a day, and days give the spread."""
+
+    def __init__(self, runs: pd.DataFrame) -> None:
+        self.runs = runs[runs["part"] == "test"]
+        self.sweep = sweep_of(self.runs)
+        self.daily_gain = daily_gains(self.runs)
+        self.gain = summarise(self.daily_gain)
+        self.best = best_weighted(self.runs)
+        held_out = runs[runs["part"] == "history"]
+        self.chosen = best_weighted(held_out) if held_out["saved_km"].sum() else None
+
+    def named(self, alpha: float) -> str | None:
+        return next(iter(self.sweep.index[self.sweep == alpha]), None)
+
+    def gain_of(self, policy: str | None, column: str = "gain_pct") -> float:
+        return float(self.gain.loc[policy, column]) if policy else np.nan
+
+    def daily(self, policy: str) -> pd.DataFrame:
+        return self.runs[self.runs["policy"] == policy].groupby("day")[list(KPIS)].mean()
+
+    def daily_walks(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {
+                f"{name}_{rider}_m": self.daily(policy)[f"{rider}_walk_m"]
+                for name, policy in (("nearest", "Nearest"), ("weighted", self.best))
+                for rider in ("new_trip", "shared")
+            }
+        )
+
+    def note(self) -> str:
+        days = self.runs["day"].nunique()
+        if left_out := days - int(self.gain.loc["Nearest", "days"]):
+            return f"no gain on {left_out} of {days} days, where Nearest saves nothing"
+        return NO_SPREAD if days == 1 else ""
+
+
+class Tables:
+    """Every table has one row a scenario, the paper's columns first, and a `note` last."""
+
+    def __init__(
+        self, runs: pd.DataFrame, scenarios: Mapping[str, Scenario], notes: Mapping[str, str]
+    ) -> None:
+        self.scenarios, self.limits = scenarios, notes
+        self.alphas = sweep_of(runs).tolist()
+        self.outcomes = {
+            str(name): Outcome(own)
+            for name, own in runs.groupby("scenario", sort=False)
+            if own.loc[own["part"] == "test", "requests"].sum()
+        }
+
+    def _table(
+        self, columns: Iterable[str], row: Callable[[Outcome], Iterable[Any]]
+    ) -> pd.DataFrame:
+        rows = {name: list(row(outcome)) for name, outcome in self.outcomes.items()}
+        table = pd.DataFrame.from_dict(rows, "index", float, list(columns))
+        return self._noted(table.reindex(list(self.scenarios)))
+
+    def _noted(self, table: pd.DataFrame) -> pd.DataFrame:
+        def note(name: str) -> str:
+            if name not in self.outcomes:
+                return self.limits[name] if self.limits[name].startswith("empty") else EMPTY
+            return "; ".join(filter(None, [self.limits[name], self.outcomes[name].note()]))
+
+        return table.assign(note=[note(name) for name in table.index]).rename_axis("scenario")
+
+    def settings(self) -> pd.DataFrame:
+        """Table 2."""
+        table = pd.DataFrame(map(asdict, self.scenarios.values()), list(self.scenarios))
+        table["lead_time_s"] = [f"{least}-{most}" for least, most in table["lead_time_s"]]
+        return self._noted(table)
+
+    def best_gains(self) -> pd.DataFrame:
+        """Table 3, with the best gain's interval, and the α that history alone would choose."""
+        more = ["best_low_pct", "best_high_pct", "history_alpha", "history_gain_pct"]
+        return self._table(
+            [*paper_table(3), *more],
+            lambda own: (
+                *(own.gain_of(policy) for policy in (own.named(0), own.named(1), own.best)),
+                own.sweep[own.best] if own.gain.loc[own.best, "days"] else np.nan,
+                *(own.gain_of(own.best, end) for end in ("low_pct", "high_pct")),
+                own.sweep.get(own.chosen, np.nan),
+                own.gain_of(own.chosen),
+            ),
+        )
+
+    def kpis(self, statistic: str) -> pd.DataFrame:
+        """Table 4 ("mean") and Table 7 ("std"), at the best α."""
+        columns = list(paper_table(4))
+        return self._table(columns, lambda own: own.daily(own.best)[columns].agg(statistic))
+
+    def walks(self, statistic: str) -> pd.DataFrame:
+        """Table 5 ("mean") and Table 8 ("std"), at the best α."""
+        columns = list(paper_table(5))
+        return self._table(columns, lambda own: own.daily_walks()[columns].agg(statistic))
+
+    def curves(self) -> pd.DataFrame:
+        """Table 6. It has the paper's weights even where they were not run."""
+        theirs = (float(column.removeprefix(ALPHA_COLUMN)) for column in paper_table(6))
+        alphas = sorted({*theirs, *self.alphas})
+        return self._table(
+            [f"{ALPHA_COLUMN}{alpha:g}" for alpha in alphas],
+            lambda own: (own.gain_of(own.named(alpha)) for alpha in alphas),
+        )
+
+    def intervals(self) -> pd.DataFrame:
+        """Every policy's gain with its interval."""
+        each = {name: gains(own.runs) for name, own in self.outcomes.items()}
+        if not each:
+            return summarise(pd.DataFrame())
+        return pd.concat(each, names=["scenario", "policy"])
+
+    def headline(self, data: str) -> str:
+        lines = [f"Data: {data}."]
+        if self.outcomes:
+            name, first = next(iter(self.outcomes.items()))
+            gain = with_interval(first.gain.loc[first.best])
+            lines.append(f"In {name}, {first.best} gains {gain} over Nearest.")
+            if first.chosen:
+                gain = with_interval(first.gain.loc[first.chosen])
+                lines.append(f"History alone chooses {first.chosen}, which gains {gain}.")
+        empty = [name for name in self.scenarios if name not in self.outcomes]
+        lines.append(f"{len(self.outcomes)} scenarios ran. Empty: {', '.join(empty) or 'none'}.")
+        return "\n".join(lines)

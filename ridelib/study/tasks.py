@@ -1,0 +1,51 @@
+"""What a worker does. It gets all that it needs as arguments, and touches no file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from ridelib.experiment.days import requests_from
+from ridelib.inputs.city import City
+from ridelib.inputs.tables import seconds
+from ridelib.model.compare import figures_of
+from ridelib.model.engine import MODEL_REVISION
+from ridelib.model.service import Service
+from ridelib.policies.base import Policy
+from ridelib.policies.lineup import fit_all
+from ridelib.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    scenario: Scenario
+    seed: int
+    share: float
+    points: pd.DataFrame
+    city: City | None
+    policies: Sequence[Policy]
+    model_revision: int
+
+    def requests(self, trips: pd.DataFrame) -> pd.DataFrame:
+        if self.model_revision != MODEL_REVISION:
+            raise ValueError("A worker runs another release of ridelib. Install the same on all.")
+        return requests_from(trips, self.share, self.scenario, self.seed, self.city)
+
+
+def fit(job: Job, *days: pd.DataFrame) -> Job:
+    history = pd.concat([job.requests(trips) for trips in days], ignore_index=True)
+    fitted = fit_all(job.policies, history, job.points, job.scenario)
+    return replace(job, policies=fitted)
+
+
+def run_day(job: Job, trips: pd.DataFrame, wanted: list[int]) -> list[dict[str, float]]:
+    """The figures of the policies at the `wanted` positions."""
+    requests, policies = job.requests(trips), [job.policies[position] for position in wanted]
+    start_s = seconds(requests["start_time"])
+    runs = figures_of(Service(job.points, job.scenario), requests, policies, second_core=False)
+    gaps = {id(policy._fitted_on): policy for policy in policies}
+    hours = {key: len(policy._hours_without_history(start_s)) for key, policy in gaps.items()}
+    return [
+        figures | {"hours_without_history": hours[id(policy._fitted_on)]}
+        for policy, figures in zip(policies, runs, strict=True)
+    ]
