@@ -24,6 +24,9 @@ FORMAT = 1
 CHAINS = (
     ("02_prepare", "03_popularity", "04_policies", "05_figures"),
     ("06_study", "07_study_tables", "08_replication"),
+    ("02_prepare", "09_beyond"),
+    ("02_prepare", "10_your_policy"),
+    ("02_prepare", "11_placement"),
 )
 # These change how a stage runs or looks, not what it computes.
 _FREE = ("out", "tiles", "workers", "scheduler")

@@ -10,6 +10,11 @@ MAX_POINTS = 200_000
 _MAX_CELLS = 20_000_000
 
 
+def require_city(city: City) -> None:
+    if not isinstance(city, City):
+        raise TypeError(f"city must be a ridelib City, such as rl.nyc(), not {type(city).__name__}")
+
+
 def meeting_points(
     city: City, spacing_m: float = 600, offset: tuple[float, float] = (0.5, 0.5)
 ) -> pd.DataFrame:
@@ -18,8 +23,7 @@ def meeting_points(
     `offset` is where a point lies in its cell, east and north, as shares of the spacing. Ids run
     from west to east, then from south to north.
     """
-    if not isinstance(city, City):
-        raise TypeError(f"city must be a ridelib City, such as rl.nyc(), not {type(city).__name__}")
+    require_city(city)
     spacing_m = number("spacing_m", spacing_m, 0, above=True)
     if np.shape(offset) != (2,):
         raise ValueError(f"offset must be (east, north), not {offset!r}")

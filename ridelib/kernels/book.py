@@ -76,7 +76,7 @@ def add_trip(
     book: Book, now_s: int, pickup: int, dropoff: int, departure_s: int, seats: int
 ) -> int:
     """Enter a trip with `seats` left, and return its slot."""
-    count = np.int64(book.size[pickup])
+    count: Any = np.int64(book.size[pickup])
     if count % _SWEEP_EVERY == 0 or count + 1 == book.trip.shape[1]:
         gone = first_slot(book, pickup, now_s)
         for slot in range(gone, count):

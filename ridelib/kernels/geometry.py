@@ -54,3 +54,12 @@ def lens_area_m2(distance_m: float, radius_m: float) -> float:
         return 0.0
     height = math.sqrt((radius_m - half) * (radius_m + half))
     return 2 * (radius_m * radius_m * math.atan2(height, half) - half * height)
+
+
+@hot
+def offset_m(
+    lon: float, lat: float, cos_lat: float, to_lon: float, to_lat: float
+) -> tuple[np.float32, np.float32]:
+    """Metres east and north on a flat map. Good enough for estimates, and never used for a rule."""
+    east, north = degrees_east(to_lon, lon) * cos_lat, to_lat - lat
+    return np.float32(east * METRES_PER_DEGREE), np.float32(north * METRES_PER_DEGREE)

@@ -40,3 +40,8 @@ def hot(function: F) -> F:
     Reference counting is off: it would cost two atomic operations for each array in each call.
     """
     return _compile(function, _nrt=False, forceinline=True)
+
+
+def hot_estimate(function: F) -> F:
+    """As `hot`, but sums may be reordered so that they vectorise. Never for a rule of the model."""
+    return _compile(function, _nrt=False, fastmath={"reassoc"})

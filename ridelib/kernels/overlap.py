@@ -88,6 +88,14 @@ def look_around(run: Run, k: int, around: Surroundings) -> None:
 
 
 @hot
+def cuts_both_ends(around: Surroundings, pickup: int, dropoff: int, start: int, end: int) -> bool:
+    """Whether the circles of a trip from `start` to `end` cut those of a marked pair."""
+    pickups, dropoffs = around.pickups, around.dropoffs
+    a = pickups.lens_m2[pickups.line[start], pickups.column[pickup]]
+    return a * dropoffs.lens_m2[dropoffs.line[end], dropoffs.column[dropoff]] > 0
+
+
+@hot
 def measure_overlap(run: Run, k: int, around: Surroundings, formula: int, overlap: Floats) -> None:
     """Write the overlap of each of request `k`'s pairs with the planned trips."""
     pairs, book, pickups, dropoffs = run.pairs, run.book, around.pickups, around.dropoffs

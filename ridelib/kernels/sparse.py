@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ridelib.kernels.jit import Ints, hot, kernel
+from ridelib.kernels.jit import Floats, Ints, hot, kernel
 from ridelib.kernels.pairs import Pairs
 from ridelib.kernels.rules import Requests, hour_of_day
 
@@ -27,31 +27,38 @@ def find_entry(start: Ints, column: Ints, row: int, wanted: int) -> int:
 
 
 @kernel
-def count_pairs(pairs: Pairs, point_count: int) -> tuple[Ints, Ints, Ints]:
-    """How often each pair occurs, as the data, columns and row starts of a CSR table."""
+def sum_pairs(pairs: Pairs, weight: Floats, point_count: int) -> tuple[Floats, Ints, Ints]:
+    """Each pair's sum of its requests' weights, as a CSR table's data, columns and row starts."""
     edge = np.zeros(point_count + 1, np.int64)
     for pickup in pairs.pickup:
         edge[pickup + 1] += 1
     edge = np.cumsum(edge)
-    cursor, by_pickup = edge.copy(), np.empty_like(pairs.dropoff)
-    for pair in range(len(by_pickup)):
-        by_pickup[cursor[pairs.pickup[pair]]] = pairs.dropoff[pair]
-        cursor[pairs.pickup[pair]] += 1
+    cursor, dropoffs, weights = (
+        edge.copy(),
+        np.empty_like(pairs.dropoff),
+        np.empty(len(pairs.dropoff)),
+    )
+    for k in range(len(pairs.row)):
+        for pair in range(pairs.start[k], pairs.start[k + 1]):
+            place = cursor[pairs.pickup[pair]]
+            dropoffs[place], weights[place] = pairs.dropoff[pair], weight[k]
+            cursor[pairs.pickup[pair]] += 1
 
-    start = np.zeros(point_count + 1, np.int64)
-    column, count = np.empty(len(by_pickup) + 1, np.int32), np.empty(len(by_pickup), np.int32)
-    tally = np.zeros(point_count, np.int32)
+    start = np.zeros(point_count + 1, np.int32)
+    column, total = np.empty(len(dropoffs) + 1, np.int32), np.empty(len(dropoffs))
+    tally, last_row = np.zeros(point_count), np.full(point_count, -1)
     end = 0
     for pickup in range(point_count):
-        for dropoff in by_pickup[edge[pickup] : edge[pickup + 1]]:
-            column[end] = dropoff
-            end += tally[dropoff] == 0
-            tally[dropoff] += 1
+        for place in range(edge[pickup], edge[pickup + 1]):
+            column[end] = dropoff = dropoffs[place]
+            end += last_row[dropoff] != pickup
+            last_row[dropoff] = pickup
+            tally[dropoff] += weights[place]
         for entry in range(start[pickup], end):
-            count[entry] = tally[column[entry]]
+            total[entry] = tally[column[entry]]
             tally[column[entry]] = 0
         start[pickup + 1] = end
-    return count[:end], column[:end], start
+    return total[:end].copy(), column[:end].copy(), start
 
 
 @kernel

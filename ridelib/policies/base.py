@@ -4,15 +4,18 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from ridelib.kernels.jit import Floats, Ints
+from ridelib.kernels.jit import Ints
 from ridelib.kernels.loop import Run
 from ridelib.model.service import Batch, Service
 from ridelib.scenario import Scenario
+
+Scores = dict[str, NDArray[Any]]
 
 
 class Decider(NamedTuple):
@@ -23,7 +26,7 @@ class Decider(NamedTuple):
     # Look-ups that do not depend on planned trips, and so can run on another core.
     prepare: Callable[[Batch], object] = lambda batch: None
     # What the policy makes of each of one request's pairs, by column name.
-    scores: Callable[[Run, int, Batch], dict[str, Floats | Ints]] = lambda run, k, batch: {}
+    scores: Callable[[Run, int, Batch], Scores] = lambda run, k, batch: {}
 
 
 def hours_of(start_s: Ints) -> frozenset[int]:

@@ -10,12 +10,18 @@ import pandas as pd
 from ridelib.checks import one_of
 from ridelib.model.compare import distinct_names
 from ridelib.policies.base import Policy
+from ridelib.policies.custom import Custom
+from ridelib.policies.lookahead import Lookahead
 from ridelib.policies.paper import Nearest, Weighted
 from ridelib.policies.popularity import Popularity
 from ridelib.scenario import Scenario
 
 ALPHAS = tuple(step / 10 for step in range(11))
-_BUILT_IN: dict[str, type[Policy]] = {"nearest": Nearest, "weighted": Weighted}
+_BUILT_IN: dict[str, type[Policy]] = {
+    "nearest": Nearest,
+    "weighted": Weighted,
+    "lookahead": Lookahead,
+}
 
 
 def parse_policy(policy: str | Policy) -> Policy:
@@ -51,12 +57,16 @@ def fit_all(
     scenario: Scenario,
     popularity: Popularity | None = None,
 ) -> list[Policy]:
-    """Fitted copies of the policies. Those that need popularity share one."""
-    fitted = []
+    """Fitted copies of the policies. They share one popularity and one forecast."""
+    fitted: list[Policy] = []
     for policy in map(copy.copy, policies):
-        if hasattr(policy, "using"):
+        if isinstance(policy, Weighted | Custom):
             popularity = popularity or Popularity.fit(history, points, scenario)
             fitted.append(policy.using(popularity))
+        elif isinstance(policy, Lookahead) and (
+            twins := [other for other in fitted if isinstance(other, Lookahead)]
+        ):
+            fitted.append(policy._fitted_like(twins[0]))
         else:
             fitted.append(policy.fit(history, points, scenario))
     return fitted

@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ridelib.checks import number, one_of, whole
-from ridelib.kernels.jit import Floats, Ints
 from ridelib.kernels.loop import Run
 from ridelib.kernels.overlap import FORMULAS
 from ridelib.kernels.weighted import Weighing, run_nearest, run_weighted, score_pairs
 from ridelib.model.service import Batch, Service
-from ridelib.policies.base import Decider, Policy
+from ridelib.policies.base import Decider, Policy, Scores
 from ridelib.policies.popularity import Popularity
 from ridelib.scenario import DAY_S, Scenario
 
@@ -85,7 +84,7 @@ class Weighted(Policy):
         assert self._popularity is not None
         look_up, weighing = self._popularity._look_up, self._weighing(service)
 
-        def scores(run: Run, k: int, batch: Batch) -> dict[str, Floats | Ints]:
+        def scores(run: Run, k: int, batch: Batch) -> Scores:
             popularity = batch.note(look_up)
             score_pairs(run, k, popularity, weighing)
             first, last = run.pairs.start[k : k + 2]

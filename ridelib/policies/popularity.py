@@ -9,7 +9,7 @@ from scipy import sparse
 from ridelib.checks import whole
 from ridelib.inputs.tables import MAX_PARTY, trip_arrays
 from ridelib.kernels.jit import Ints
-from ridelib.kernels.sparse import count_pairs, look_up_hourly
+from ridelib.kernels.sparse import look_up_hourly, sum_pairs
 from ridelib.model.service import Batch, Service
 from ridelib.policies.base import FittedOn
 from ridelib.scenario import Scenario
@@ -37,7 +37,8 @@ class Popularity:
             for batch in service.batches(
                 requests, np.flatnonzero(hour == now), walking_only, 2**20
             ):
-                counts += sparse.csr_array(count_pairs(batch.pairs, len(points)), shape)
+                sums = sum_pairs(batch.pairs, np.ones(len(batch.pairs.row)), len(points))
+                counts += sparse.csr_array(sums, shape, dtype=np.int32)
             hourly.append(counts)
         return cls._of(sparse.vstack(hourly), FittedOn.of(service, _DEPENDS_ON, requests.start_s))
 

@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import dask.config
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
@@ -14,6 +15,14 @@ _LOOPBACK = "127.0.0.1"
 _PATIENCE_S = 60
 # Each worker may hold over a gigabyte in a full-size study.
 _MOST_WORKERS_UNASKED = 8
+# Dask's default makes malloc hand every freed array back to the system. Faulting those pages in
+# again took a quarter of a worker's time.
+_WORKER_ENVIRONMENT = {
+    "MALLOC_TRIM_THRESHOLD_": 256 * 2**20,
+    "MALLOC_MMAP_THRESHOLD_": 4 * 2**20,
+    "OMP_NUM_THREADS": 1,
+    "OPENBLAS_NUM_THREADS": 1,
+}
 
 
 def wait_for_workers(client: Client) -> None:
@@ -39,6 +48,7 @@ def connect(scheduler: str | None, workers: int | None) -> Iterator[Client]:
     count = min(CPU_COUNT, _MOST_WORKERS_UNASKED) if workers is None else workers
     with (
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
+        dask.config.set({"distributed.nanny.pre-spawn-environ": _WORKER_ENVIRONMENT}),
         LocalCluster(
             n_workers=whole("workers", count, 1, 256),
             threads_per_worker=1,
@@ -50,6 +60,6 @@ def connect(scheduler: str | None, workers: int | None) -> Iterator[Client]:
             local_directory=scratch,
             silence_logs=logging.CRITICAL,
         ) as cluster,
-        Client(cluster) as client,
+        Client(cluster, direct_to_workers=True) as client,
     ):
         yield client

@@ -33,7 +33,7 @@ class Job:
 
 
 def fit(job: Job, *days: pd.DataFrame) -> Job:
-    history = pd.concat([job.requests(trips) for trips in days], ignore_index=True)
+    history = pd.concat(map(job.requests, days), ignore_index=True)
     fitted = fit_all(job.policies, history, job.points, job.scenario)
     return replace(job, policies=fitted)
 

@@ -1,0 +1,138 @@
+"""The most that any policy could save, had it known all requests."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ridelib.checks import number
+from ridelib.inputs.tables import request_arrays
+from ridelib.kernels.groups import Options, departure_windows
+from ridelib.kernels.jit import Ints
+from ridelib.kernels.loop import NEW_TRIP, SHARED, UNSERVED, Answers, empty_answers
+from ridelib.kernels.rules import Requests
+from ridelib.model.result import Result, make_result
+from ridelib.model.service import Service, event_order
+from ridelib.planning.packing import Packing, Pool
+from ridelib.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Hindsight:
+    """
+    Attributes:
+        upper_bound_km: No policy saves more on these requests.
+        result: A plan that meets every constraint. The best one lies between it and the bound.
+    """
+
+    upper_bound_km: float
+    result: Result
+
+    @property
+    def gap(self) -> float:
+        """The share of the bound that the plan falls short by."""
+        bound = self.upper_bound_km
+        return 1 - float(self.result.kpis["saved_km"]) / bound if bound else 0.0
+
+
+def _list_options(
+    service: Service, requests: Requests, order: Ints, answers: Answers
+) -> pd.DataFrame:
+    """One row for each feasible pair of each request, in the order of `Options`.
+
+    This also fills in what `answers` says of the requests themselves.
+    """
+    rank = np.empty(len(order), np.int64)
+    rank[order] = np.arange(len(order))
+    tables = []
+    for batch in service.batches(requests, order):
+        pairs = batch.pairs
+        answers.reason[pairs.row], answers.direct_m[pairs.row] = pairs.reason, pairs.direct_m
+        earliest_s, latest_s = departure_windows(service.rules, requests, pairs)
+        columns = {
+            "request": np.repeat(rank[pairs.row], np.diff(pairs.start)),
+            "pair": pairs.pickup.astype(np.int64) * len(service.lon) + pairs.dropoff,
+            "earliest_s": earliest_s,
+            "latest_s": latest_s,
+            "walk_to_m": pairs.walk_to_m,
+            "walk_from_m": pairs.walk_from_m,
+        }
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables).sort_values(["pair", "latest_s"], kind="stable", ignore_index=True)
+
+
+def _as_arrays(table: pd.DataFrame, slack_s: int) -> Options:
+    request, earliest_s, latest_s = (
+        table[name].to_numpy(copy=True) for name in ("request", "earliest_s", "latest_s")
+    )
+    # Lay the pairs' time lines end to end, so that one search finds each entry's neighbours.
+    span_s = latest_s.max() - earliest_s.min() + 2 * slack_s + 1
+    shift_s = pd.factorize(table["pair"])[0] * span_s
+    line_s = shift_s + latest_s
+    first = np.searchsorted(line_s, shift_s + earliest_s)
+    return Options(
+        request, earliest_s, latest_s, first, np.searchsorted(line_s, line_s + 2 * slack_s, "right")
+    )
+
+
+def _seat_everyone(table: pd.DataFrame, plan: list[Pool]) -> pd.DataFrame:
+    """Each served request's option and leader. One in no group rides alone, walking least."""
+    pair = table["pair"].to_numpy()
+    seats = [
+        pd.DataFrame({"request": members, "leader": pool.members[:, 0], "pair": pair[pool.option]})
+        for pool in plan
+        for members in pool.members.T
+    ]
+    grouped = table.merge(pd.concat(seats)) if seats else table[:0].assign(leader=0)
+    rest = table[~table["request"].isin(grouped["request"])]
+    alone = rest.loc[(rest["walk_to_m"] + rest["walk_from_m"]).groupby(rest["request"]).idxmin()]
+    return pd.concat([grouped, alone.assign(leader=alone["request"])], ignore_index=True)
+
+
+def _write_down(
+    seated: pd.DataFrame, rows: Ints, start_s: Ints, point_count: int, answers: Answers
+) -> None:
+    trips = seated.assign(start_s=start_s).groupby("leader")
+    answers.status[rows] = np.where(seated["request"] == seated["leader"], NEW_TRIP, SHARED)
+    answers.trip[rows] = trips.ngroup()
+    answers.pickup[rows], answers.dropoff[rows] = np.divmod(seated["pair"].to_numpy(), point_count)
+    answers.walk_to_m[rows], answers.walk_from_m[rows] = seated["walk_to_m"], seated["walk_from_m"]
+    # A trip leaves as near to its riders' mean wish as all their windows allow.
+    answers.departure_s[rows] = np.clip(
+        trips["start_s"].transform("mean").round(),
+        trips["earliest_s"].transform("max"),
+        trips["latest_s"].transform("min"),
+    )
+
+
+def hindsight(
+    requests: pd.DataFrame,
+    points: pd.DataFrame,
+    scenario: Scenario,
+    *,
+    time_limit_s: float | None = None,
+) -> Hindsight:
+    """Bound the saved km of every policy, and find a plan that comes close.
+
+    The plan meets every constraint, but it picks each departure freely within its riders' windows,
+    and need not share a trip just because it could. With `time_limit_s` the search ends at about
+    that time; the bound is as valid as ever, and the gap is wider.
+    """
+    limit_s = math.inf if time_limit_s is None else number("time_limit_s", time_limit_s, 0)
+    deadline = time.monotonic() + limit_s
+    service, arrays = Service(points, scenario), request_arrays(requests)
+    order, answers = event_order(arrays.request_s), empty_answers(len(requests))
+    answers.status[:] = UNSERVED
+    bound_km = 0.0
+    if len(order) and len(table := _list_options(service, arrays, order, answers)):
+        options = _as_arrays(table, scenario.max_time_diff_s)
+        km, party = answers.direct_m[order] / 1000, arrays.passengers[order]
+        served = np.bincount(options.request, minlength=len(order)) > 0
+        bound_km, plan = Packing(options, km, party, scenario.capacity).solve(served, deadline)
+        seated = _seat_everyone(table, plan)
+        rows = order[seated["request"]]
+        _write_down(seated, rows, arrays.start_s[rows], len(points), answers)
+    # Sums in another order round differently, and the bound must hold to the last digit.
+    return Hindsight(bound_km * (1 + 1e-9), make_result(service, arrays, answers, requests))

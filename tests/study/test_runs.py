@@ -1,0 +1,218 @@
+"""Stored runs and Dask, with real processes on loopback."""
+
+import json
+import os
+import shutil
+import sys
+import time
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import psutil
+import pytest
+from distributed import Client
+
+import ridelib as rl
+from ridelib.experiment.setup import Setup
+from ridelib.policies.lineup import fit_all, lineup
+from ridelib.study.cases import Day, chosen_scenarios, study_cases
+from ridelib.study.cluster import connect
+from ridelib.study.runs import run_cases
+from ridelib.study.tables import Tables
+
+ROOT = Path(__file__).parents[2]
+SETUP = Setup(synthetic_days=7, synthetic_trips_per_day=25_000)
+SCENARIOS = chosen_scenarios(["base", "manhattan", "low_ratio"], {"vans": {"capacity": 6}})
+POLICIES = lineup([0, 0.3, 1])
+RUNS = 4 * 5 * 4  # Scenarios, days with the one that chooses α, and policies.
+
+
+def cases():
+    return study_cases(SETUP, SCENARIOS, POLICIES, POLICIES)
+
+
+def as_text(runs):
+    tables = Tables(runs, SCENARIOS, dict.fromkeys(SCENARIOS, ""))
+    return [table.to_csv() for table in (runs, tables.best_gains(), tables.kpis("std"))]
+
+
+def stamps(folder):
+    return {path.name: path.stat().st_mtime_ns for path in folder.glob("[!.]*.json")}
+
+
+def wait_until(condition):
+    for _ in range(9000):
+        if condition():
+            return
+        time.sleep(0.02)
+    pytest.fail("Waited in vain")
+
+
+@contextmanager
+def process(*arguments, cwd):
+    """A Python process in a folder of its own, ended with all its children."""
+    cwd.mkdir(exist_ok=True)
+    environment = os.environ | {"PYTHONPATH": str(ROOT), "TMPDIR": str(cwd)}
+    started = psutil.Popen([sys.executable, *map(str, arguments)], cwd=cwd, env=environment)
+    try:
+        yield started
+    finally:
+        with suppress(psutil.NoSuchProcess):
+            for member in [*started.children(recursive=True), started]:
+                member.kill()
+        started.wait()
+
+
+def study_process(folder, cwd, scheduler=None):
+    script = "from tests.study.test_runs import *; "
+    script += f"run_cases(cases(), Path({str(folder)!r}), {scheduler!r}, workers=1)"
+    return process("-c", script, cwd=cwd)
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("runs")
+    return folder, run_cases(cases(), folder, workers=1)
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler and two workers, each in a folder of its own."""
+    address = tmp_path / "address.json"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    scheduler = ["-m", "dask", "scheduler", *local, "--port", "0", "--scheduler-file", address]
+    with process(*scheduler, cwd=tmp_path / "scheduler"):
+        wait_until(lambda: address.exists() and address.read_text().strip().endswith("}"))
+        url = json.loads(address.read_text())["address"]
+        worker = ["-m", "dask", "worker", url, *local, "--nthreads", "1", "--no-nanny"]
+        with process(*worker, cwd=tmp_path / "a") as first, process(*worker, cwd=tmp_path / "b"):
+            with Client(url) as client:
+                client.wait_for_workers(2, timeout=120)
+            yield url, first
+
+
+def test_a_study_gives_what_plain_calls_give(finished):
+    _, runs = finished
+    scenario = SCENARIOS["vans"]
+    history, requests = SETUP.split.requests(scenario)
+    points = SETUP.meeting_points(scenario)
+    direct = rl.compare(requests, points, fit_all(POLICIES, history, points, scenario), scenario)
+    own = runs.query("scenario == 'vans' and part == 'test'")
+    assert len(runs) == RUNS and direct["saved_km"].min() > 0
+    assert own[list(direct)].to_csv(index=False) == direct.to_csv(index=False)
+    assert set(own["version"]) == {rl.__version__} and own["data_digest"].nunique() == 4
+
+
+def test_alpha_from_history_never_sees_a_test_day():
+    test, held_out = cases()[:2]
+    assert [day.date for day in (*held_out.history, *held_out.test)] == [
+        d.date for d in test.history
+    ]
+
+
+def test_a_cluster_gives_the_same_even_if_a_worker_is_killed(finished, cluster, tmp_path):
+    (url, worker), folder = cluster, tmp_path / "runs"
+    with study_process(folder, tmp_path / "client", url) as study:
+        wait_until(lambda: len(stamps(folder)) >= 8)
+        worker.kill()
+        assert len(before := stamps(folder)) < RUNS
+        assert study.wait(240) == 0
+    assert as_text(run_cases(cases(), folder, url)) == as_text(finished[1])
+    assert before.items() <= stamps(folder).items()
+    assert [path for name in "ab" for path in (tmp_path / name).rglob("*.json")] == []
+
+
+def test_after_a_kill_only_what_is_missing_is_done(finished, tmp_path, capsys):
+    folder = tmp_path / "runs"
+    with study_process(folder, tmp_path / "client") as study:
+        wait_until(lambda: len(stamps(folder)) >= 8)
+        children = study.children(recursive=True)
+        study.kill()
+        study.wait()
+    _, orphans = psutil.wait_procs(children, timeout=30)
+    assert [child for child in orphans if child.status() != psutil.STATUS_ZOMBIE] == []
+    assert len(before := stamps(folder)) < RUNS
+    assert as_text(run_cases(cases(), folder, workers=2)) == as_text(finished[1])
+    assert f"{len(before)} kept, {RUNS - len(before)} to compute" in capsys.readouterr().err
+    assert before.items() <= stamps(folder).items()
+
+
+def test_two_studies_share_a_folder(finished, tmp_path):
+    folder = tmp_path / "runs"
+    with study_process(folder, tmp_path / "a") as one, study_process(folder, tmp_path / "b") as two:
+        assert (one.wait(240), two.wait(240)) == (0, 0)
+    before = stamps(folder)
+    assert as_text(run_cases(cases(), folder)) == as_text(finished[1]) and stamps(folder) == before
+
+
+def test_damaged_files_are_named_and_computed_again(finished, tmp_path, capsys):
+    folder = shutil.copytree(finished[0], tmp_path / "runs")
+    cut, edited, swapped, other = sorted(folder.iterdir())[:4]
+    cut.write_bytes(cut.read_bytes()[:100])
+    edited.write_text(edited.read_text().replace('"saved_km": ', '"saved_km": 1'))
+    swapped.write_bytes(other.read_bytes())
+    assert as_text(run_cases(cases(), folder, workers=1)) == as_text(finished[1])
+    shown = capsys.readouterr().err
+    assert all(f"{path} is damaged" in shown for path in (cut, edited, swapped))
+    assert "3 to compute" in shown
+
+
+def test_changed_data_or_parameters_reuse_nothing(finished, tmp_path, capsys):
+    folder, base = shutil.copytree(finished[0], tmp_path / "runs"), cases()[0]
+    base = replace(base, test=base.test[:1], policies=[rl.Weighted(0.3)])
+
+    def nudged(day):
+        return Day(day.date, day.trips.assign(origin_lon=day.trips["origin_lon"] + 1e-9))
+
+    changes = [
+        {"seed": 1},
+        {"scenario": rl.Scenario(walk_speed_kmh=5)},
+        {"points": base.points[1:]},
+        {"history": [nudged(day) for day in base.history]},
+        {"test": [nudged(base.test[0])]},
+        {"policies": [rl.Weighted(0.3, overlap_formula="max")]},
+    ]
+    run_cases([base, *(replace(base, **change) for change in changes)], folder, workers=1)
+    assert "7 runs: 1 kept, 6 to compute" in capsys.readouterr().err
+
+
+def test_a_users_policy_runs_in_a_study_and_is_never_reused(tmp_path):
+    def least_walking(request, pairs, planned):
+        return (pairs.walk_to_m + pairs.walk_from_m).argmin()
+
+    base = cases()[0]
+    case = replace(base, test=base.test[:1], policies=[rl.Nearest(), rl.Custom(least_walking)])
+    saved = run_cases([case], tmp_path, workers=1).set_index("policy")["saved_km"]
+    assert saved["least_walking"] == saved["Nearest"] and len(stamps(tmp_path)) == 1
+
+
+def test_the_local_cluster_listens_on_loopback_alone():
+    with connect(None, 1):
+        family = [psutil.Process(), *psutil.Process().children(recursive=True)]
+        sockets = [own for member in family for own in member.net_connections()]
+    assert {own.laddr.ip for own in sockets if own.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
+
+
+def test_runs_stored_in_format_1_still_open(tmp_path, capsys):
+    """The files also pin the model: if this fails after a change to it, raise MODEL_REVISION."""
+    from tests.cases import town_points, town_trips
+
+    days = [
+        Day(date, town_trips(0, 600, begin=f"{date} 08:00"))
+        for date in ("2020-03-02", "2020-03-03")
+    ]
+    policies = [*lineup([0.3]), rl.Lookahead(max_shift_s=300)]
+    case = replace(
+        cases()[0],
+        points=town_points().round(6),
+        history=days[:1],
+        test=days[1:],
+        policies=policies,
+    )
+    stored = run_cases(
+        [case], shutil.copytree(Path(__file__).parent / "format_1", tmp_path / "old")
+    )
+    assert "3 kept, 0 to compute" in capsys.readouterr().err
+    fresh = run_cases([case], tmp_path / "new", workers=1)
+    assert stored["saved_km"].tolist() == pytest.approx(fresh["saved_km"].tolist())

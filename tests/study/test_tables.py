@@ -1,0 +1,111 @@
+import math
+
+import pandas as pd
+import pytest
+
+import ridelib as rl
+from ridelib.cli import main
+from ridelib.experiment.published import paper_table
+from ridelib.figures.latex import as_latex
+from ridelib.model.result import KPIS
+from ridelib.study import claims
+from ridelib.study.cases import chosen_scenarios
+from ridelib.study.tables import Tables
+
+NAMES = {"Nearest": math.nan, "Weighted(0)": 0, "Weighted(0.3)": 0.3, "Weighted(1)": 1}
+
+
+def runs_of(scenario, part, *days):
+    """Each day is the km that the four policies save."""
+    return [
+        dict.fromkeys(KPIS, km)
+        | {"scenario": scenario, "part": part, "day": day, "policy": name, "alpha": alpha}
+        | {"requests": km}
+        for day, saved in enumerate(days)
+        for (name, alpha), km in zip(NAMES.items(), saved, strict=True)
+    ]
+
+
+@pytest.fixture
+def tables():
+    runs = pd.DataFrame(
+        runs_of("base", "test", (100, 104, 110, 95), (200, 218, 221, 190), (100, 111, 109.5, 95))
+        + runs_of("base", "history", (100, 109, 105, 90))
+        + runs_of("low_volume", "test", (50, 60, 65, 51), (100, 120, 131, 102), (50, 60, 65, 51))
+        + runs_of("high_ratio", "test", (10, 12, 11, 9))
+        + runs_of("not_manhattan", "test", (0, 0, 0, 0))
+    )
+    chosen = chosen_scenarios(runs["scenario"].unique(), None)
+    return Tables(runs, chosen, dict.fromkeys(chosen, ""))
+
+
+def test_the_best_alpha_both_ways(tables):
+    row = tables.best_gains().loc["base"]
+    assert row[list(paper_table(3))].tolist() == pytest.approx([8, -5, 10, 0.3])
+    assert row[["history_alpha", "history_gain_pct"]].tolist() == pytest.approx([0, 8])
+    assert tables.kpis("mean").loc["base", "saved_km"] == pytest.approx(440.5 / 3)
+
+
+def test_an_empty_scenario_and_a_lone_day_say_so(tables):
+    spread = tables.kpis("std")
+    assert spread.loc["not_manhattan", "note"] == "empty: no requests"
+    assert spread.loc["high_ratio", "note"] == "one test day: no standard deviation"
+    assert spread["saved_km"].notna().tolist() == [True, True, False, False]
+
+
+def test_verdicts(tables):
+    holds, fails, unknown = claims.HOLDS, claims.FAILS, claims.OPEN
+    verdicts = claims.claims(tables)["verdict"].tolist()
+    assert verdicts == [fails, fails, unknown, holds, holds, unknown, holds]
+    saved = claims.effects(tables).loc["saved_km", "verdict"]
+    assert saved[["low_volume", "high_ratio", "manhattan"]].tolist() == [holds, fails, unknown]
+
+
+def test_latex_keeps_text_as_text():
+    table = pd.DataFrame({"scenario": [r"a&b\input{x}"], "saved_km": [12345.6], "x": [math.nan]})
+    text = as_latex(table, "5 % of α", "t")
+    assert r"a\&b\textbackslash{}input\{x\} & $12{,}346$ & -- \\" in text
+    assert r"\caption{5 \% of $\alpha$}" in text
+
+
+@pytest.mark.parametrize(
+    ("names", "own", "message"),
+    [
+        (["bse"], None, "Did you mean 'base'"),
+        ([], {"vans": {"capacty": 6}}, "Did you mean 'capacity'"),
+        ([], {"base": {"capacity": 6}}, "another name"),
+        ([], ["vans"], "own_scenarios must be"),
+    ],
+)
+def test_bad_scenarios_are_named(names, own, message):
+    with pytest.raises(ValueError, match=message):
+        chosen_scenarios(names, own)
+
+
+def test_the_study_and_replication_notebooks(tmp_path, capsys):
+    trips = rl.make_requests(rl.synthetic_trips(4, 20_000), rl.SCENARIOS["manhattan"])
+    trips.to_parquet(tmp_path / "a.parquet")
+    given = {
+        "scenarios": "base,not_manhattan",
+        "own_scenarios": "{'=vans/x': {capacity: 6}}",
+        "alphas": "0,0.3,1",
+        "policies": "Lookahead",
+        "seeds": "0,1",
+        "offsets_each_way": "1",
+        "seed_count": "1",
+        "workers": "1",
+    }
+    arguments = [part for pair in given.items() for part in ("-p", *pair)]
+    files = ["--trips", str(tmp_path / "a.parquet"), "--out", str(tmp_path)]
+    assert main(["notebook", "08_replication", *files, *arguments]) == 0
+    assert "Empty: not_manhattan" in capsys.readouterr().out
+    results = tmp_path / "data" / "results"
+    for number in range(3, 9):
+        table = pd.read_csv(results / f"table{number}.csv", index_col="scenario")
+        assert list(table)[: paper_table(number).shape[1]] == list(paper_table(number))
+        assert list(table.index) == ["base", "not_manhattan", "'=vans/x"]
+        assert "synthetic" in (results / f"table{number}.tex").read_text()
+    runs = pd.read_parquet(results / "study_runs.parquet")
+    assert set(runs["seed"]) == {0, 1} and "Lookahead" in set(runs["policy"])
+    assert len(list((tmp_path / "figures" / "study").glob("*.pdf"))) == 3
+    assert pd.read_csv(results / "causes.csv")["cause"].nunique() == 5
