@@ -99,9 +99,20 @@ def choose_weighted(alpha, pairs, popular, overlaps):
 
 
 def simulate(
-    requests, points, scenario, alpha=None, counts=None, radius_share=1, formula="sum", delay=0
+    requests,
+    points,
+    scenario,
+    alpha=None,
+    counts=None,
+    radius_share=1,
+    formula="sum",
+    delay=0,
+    dictated=None,
 ):
-    """Each request's (status, trip, pick-up, drop-off, departure). No alpha means Nearest."""
+    """Each request's (status, trip, pick-up, drop-off, departure). No alpha means Nearest.
+
+    With `dictated` answers, new trips are copied from those, and sharing alone is decided here.
+    """
     answers, planned, opened = [None] * len(requests), [], 0
     for row in sorted(range(len(requests)), key=lambda row: requests[row]["asked"]):
         request = requests[row]
@@ -132,6 +143,8 @@ def simulate(
                 pair = choose_weighted(alpha, pairs, popular, overlaps)
             leaves = max(request["start"], arrival(request, pairs[pair][0], scenario)) + delay
             leaves = min(leaves, request["start"] + scenario.max_time_diff_s)
+            if dictated:
+                pair, leaves = dictated[row][2:4], dictated[row][4]
             trip = {"id": opened, "pair": pair, "leaves": leaves, "seats": scenario.capacity}
             planned.append(trip)
             opened += 1

@@ -56,6 +56,8 @@ def _absolute(path: Any) -> str:
 
 def understood(name: str, value: Any, default: Any) -> Any:
     """A parameter as it was meant: command lines hand over lists and mappings as text."""
+    if name in PATHS and not isinstance(value, str | os.PathLike | list | tuple | None):
+        raise ValueError(f"{name} must be a path, not a {type(value).__name__}")
     if isinstance(value, str) and (name not in (*PATHS, "out") or value.startswith("[")):
         value = _from_text(value)
         if isinstance(value, str) and isinstance(default, list) and "(" not in value:

@@ -30,6 +30,7 @@ CHAINS = (
 )
 # These change how a stage runs or looks, not what it computes.
 _FREE = ("out", "tiles", "workers", "scheduler")
+_OBJECTS = (pd.DataFrame, ridelib.City, ridelib.Scenario)
 
 
 def chain_to(name: str) -> tuple[str, ...]:
@@ -79,11 +80,8 @@ class Stage:
         self._sources = _source_files(self.own)
 
     def _read(self, defaults: dict[str, Any]) -> dict[str, Any]:
-        return {
-            name: understood(name, self._namespace[name], default)
-            for name, default in defaults.items()
-            if name in self._namespace
-        }
+        present = (name for name in defaults if name in self._namespace)
+        return {name: understood(name, self._namespace[name], defaults[name]) for name in present}
 
     def _manifest_path(self, name: str) -> Path:
         return self.root / "data" / "processed" / f"{name}.json"
@@ -98,7 +96,12 @@ class Stage:
             yield f"was made before {changed[0]} changed"
         if now and (gone := manifest["sources"].keys() - now.keys()):
             yield f"was made from {min(gone)}, which is gone"
-        for name, value in self._read(defaults_of(earlier)).items():
+        repeated = {  # A frame or the like of that name is a user's variable, and no parameter.
+            name: default
+            for name, default in defaults_of(earlier).items()
+            if not isinstance(self._namespace.get(name), _OBJECTS)
+        }
+        for name, value in self._read(repeated).items():
             then = manifest["parameters"].get(name)
             if name not in _FREE and plain(value) != then:
                 yield f"was made with {name}={then!r}, not {value!r}"

@@ -14,6 +14,8 @@ from ridelib.kernels.geometry import distances_m
 from ridelib.kernels.jit import Floats, Ints
 
 ENDS = {"pickup": "Pick-up", "dropoff": "Drop-off"}
+CELL_M = 300
+MOST_SHAPES = 10_000
 
 
 def around(lon: Any, lat: Any, margin_m: float = 1200, tail: float = 0.0) -> Bounds | None:
@@ -48,14 +50,14 @@ def point_layer(
     return Layer(name, shapely.points(own[["lon", "lat"]].to_numpy()), colour, table, size)
 
 
-def _ends(pairs: pd.DataFrame, points: pd.DataFrame) -> Floats:
+def pair_ends(pairs: pd.DataFrame, points: pd.DataFrame) -> Floats:
     """By pair, end and coordinate."""
     ids = pairs[["pickup_point", "dropoff_point"]].to_numpy(int)
     return np.asarray(points[["lon", "lat"]].to_numpy(float)[ids])
 
 
 def pair_lengths_m(pairs: pd.DataFrame, points: pd.DataFrame) -> Floats:
-    return distances_m(*_ends(pairs, points).reshape(-1, 4).T.copy())
+    return distances_m(*pair_ends(pairs, points).reshape(-1, 4).T.copy())
 
 
 def pair_layer(
@@ -63,7 +65,7 @@ def pair_layer(
 ) -> Layer:
     """A line for each row's `pickup_point` and `dropoff_point`. The columns are the tooltip."""
     details = pairs.rename(columns=lambda column: column.replace("_", " ").capitalize())
-    return Layer(name, shapely.linestrings(_ends(pairs, points)), colour, details, size, 0.6)
+    return Layer(name, shapely.linestrings(pair_ends(pairs, points)), colour, details, size, 0.6)
 
 
 def points_map(points: pd.DataFrame, city: City, title: str = "Meeting points") -> Map:
@@ -82,7 +84,7 @@ def flows_map(
         ids, count = np.unique(pairs[f"{end}_point"].to_numpy(int), return_counts=True)
         layers.append(point_layer(f"{name} point", points, ids, colour, size, {"Pairs": count}))
     note = f"A wider line has more {weight.replace('_', ' ')}."
-    return Map(title, city, layers, around(*_ends(pairs, points).reshape(-1, 2).T), note)
+    return Map(title, city, layers, around(*pair_ends(pairs, points).reshape(-1, 2).T), note)
 
 
 def point_use(trips: pd.DataFrame, end: str, point_count: int) -> Ints:
@@ -106,25 +108,32 @@ def choice_map(
     return Map(f"{ENDS[end]} points", city, layers, bounds, note)
 
 
-def cells_layer(name: str, lon: Any, lat: Any, cell_m: float, colour: str) -> Layer:
-    """Places counted in square cells, as one circle a cell. The size is left as the count."""
+def cells_of(lon: Any, lat: Any, cell_m: float) -> Floats:
+    """The middle of the square that each place lies in."""
     step = cell_m / np.array(metres_per_degree(round(float(np.median(lat))) if len(lat) else 0))
-    cells = pd.DataFrame(np.column_stack([lon, lat]) // step).value_counts()
-    centres = (cells.index.to_frame().to_numpy() + 0.5) * step
-    counts = cells.to_numpy()
-    return Layer(name, shapely.points(centres), colour, pd.DataFrame({name: counts}), counts, 0.55)
+    return np.asarray((np.column_stack([lon, lat]) // step + 0.5) * step)
 
 
 def density_map(
     title: str, places: Mapping[str, tuple[Any, Any]], city: City, bounds: Bounds | None
 ) -> Map:
-    """Sets of places, each a layer of circles on the same scale."""
-    cell_m = 300
+    """Sets of places, counted in squares. Each is a layer of circles, all on one scale."""
+    cell_m = CELL_M
+    while True:
+        counts = [pd.DataFrame(cells_of(*own, cell_m)).value_counts() for own in places.values()]
+        if sum(map(len, counts)) <= MOST_SHAPES:
+            break
+        cell_m *= 2
+    most = max(own.to_numpy().max(initial=1) for own in counts)
     layers = [
-        cells_layer(name, *own, cell_m, colour)
-        for (name, own), colour in zip(places.items(), PALETTE, strict=False)
+        Layer(
+            name,
+            shapely.points(own.index.to_frame().to_numpy()),
+            colour,
+            own.to_frame("Requests"),
+            scaled(own, 6, most, least=0.7),
+            0.55,
+        )
+        for name, own, colour in zip(places, counts, PALETTE, strict=False)
     ]
-    most = max((layer.sizes().max(initial=1) for layer in layers), default=1)
-    for layer in layers:
-        layer.size = scaled(layer.size, 6, most, least=0.7)
     return Map(title, city, layers, bounds, f"Circles grow with the count in a {cell_m} m square.")

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from ridelib.experiment.published import paper_curve
 from ridelib.experiment.report import NO_SPREAD, sweep_of
-from ridelib.figures.style import BLACK, BLUE, GREY, ORANGE, PALETTE, axes
+from ridelib.figures.style import BLACK, BLUE, GREY, ORANGE, PALETTE, axes, literal
 from ridelib.model.compare import daily_gains, summarise
 
 
@@ -59,4 +59,17 @@ def plot_gain(
     ax.set_ylabel("Saved km, gain over Nearest (%)")
     if legend and ax.get_legend_handles_labels()[0]:
         ax.legend(fontsize=8)
+    return ax
+
+
+def plot_policies(runs: pd.DataFrame, over: str = "Nearest", ax: Axes | None = None) -> Axes:
+    """Any policies' gains, with their 95 % intervals over the days."""
+    gain = summarise(daily_gains(runs, over)).drop(over)
+    ax = axes(ax, (7, 0.35 * len(gain) + 1.3))
+    names, margin = [literal(name) for name in gain.index], gain["high_pct"] - gain["gain_pct"]
+    ax.errorbar(gain["gain_pct"], names, xerr=margin.fillna(0), fmt="o", color=BLUE, capsize=3)
+    ax.axvline(0, color=BLACK, lw=0.8)
+    spread = "with 95 % intervals" if gain["days"].max() > 1 else NO_SPREAD
+    ax.set_xlabel(literal(f"Saved km, gain over {over} (%), {spread}"))
+    ax.invert_yaxis()
     return ax

@@ -1,7 +1,10 @@
 """Meeting points chosen from history."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
 from ridelib.checks import number, whole
@@ -97,7 +100,8 @@ def place_points(
     flat, flat_ends = (places - corner) * scale, (ends - corner) * scale
 
     # Each end adds its distance to its nearest site, as a first guess at where points belong.
-    direct_m, density = distances_m(*columns), np.zeros(len(flat))
+    direct_m = distances_m(*columns)
+    density: NDArray[Any] = np.zeros(len(flat))
     if len(flat):
         walk_m, nearest = cKDTree(flat).query(flat_ends.reshape(-1, 2), workers=-1)
         density = np.bincount(nearest, np.tile(direct_m, 2) * (walk_m <= rules.reach_m), len(flat))

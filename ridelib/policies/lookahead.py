@@ -29,7 +29,7 @@ from ridelib.model.service import Batch, Service
 from ridelib.policies.base import Decider, FittedOn, Policy, Scores
 from ridelib.scenario import DAY_S, Scenario
 
-_DEPENDS_ON = ("max_walk_s", "walk_speed_kmh", "walking_combined", "max_walk_ratio", "capacity")
+DEPENDS_ON = ("max_walk_s", "walk_speed_kmh", "walking_combined", "max_walk_ratio", "capacity")
 # Smoothing in time: a Gaussian over the hours, a floor for hours far from any history, and the
 # weight of weekdays for a weekend and the other way round.
 _HOURS_SIGMA, _ANY_HOUR, _OTHER_KIND_OF_DAY = 1.5, 0.01, 0.3
@@ -148,7 +148,7 @@ class Lookahead(Policy):
     def fit(self, history: pd.DataFrame, points: pd.DataFrame, scenario: Scenario) -> Self:
         service, arrays = Service(points, scenario), request_arrays(history, "history")
         self._forecast = fit_forecast(service, arrays)
-        self._fitted_on = FittedOn.of(service, _DEPENDS_ON, arrays.start_s)
+        self._fitted_on = FittedOn.of(service, DEPENDS_ON, arrays.start_s)
         return self
 
     def _fitted_like(self, other: "Lookahead") -> Self:

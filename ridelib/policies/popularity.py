@@ -14,7 +14,7 @@ from ridelib.model.service import Batch, Service
 from ridelib.policies.base import FittedOn
 from ridelib.scenario import Scenario
 
-_DEPENDS_ON = ("max_walk_s", "walk_speed_kmh", "walking_combined")
+DEPENDS_ON = ("max_walk_s", "walk_speed_kmh", "walking_combined")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +40,7 @@ class Popularity:
                 sums = sum_pairs(batch.pairs, np.ones(len(batch.pairs.row)), len(points))
                 counts += sparse.csr_array(sums, shape, dtype=np.int32)
             hourly.append(counts)
-        return cls._of(sparse.vstack(hourly), FittedOn.of(service, _DEPENDS_ON, requests.start_s))
+        return cls._of(sparse.vstack(hourly), FittedOn.of(service, DEPENDS_ON, requests.start_s))
 
     @classmethod
     def _of(cls, counts: sparse.sparray, fitted_on: FittedOn) -> "Popularity":
@@ -75,7 +75,7 @@ class Popularity:
             (table["popularity"], (row, table["dropoff_point"])), (24 * len(points), len(points))
         )
         start_s = trip_arrays(history, "history").start_s
-        return cls._of(counts, FittedOn.of(Service(points, scenario), _DEPENDS_ON, start_s))
+        return cls._of(counts, FittedOn.of(Service(points, scenario), DEPENDS_ON, start_s))
 
     def _look_up(self, batch: Batch) -> Ints:
         table = self._counts

@@ -20,7 +20,7 @@ def complete(name, out, **parameters):
 
 def test_later_stages_inherit_parameters_and_files(tmp_path):
     complete("02_prepare", tmp_path, volume=0.5)
-    stage = start("03_popularity", tmp_path, volume=0.5)
+    stage = start("03_popularity", tmp_path, volume=0.5, points=pd.DataFrame())
     assert stage.load("made_by_02_prepare")["a"].tolist() == [1, 2]
     assert stage.parameters["volume"] == 0.5 and "'volume': 0.5" in repr(stage)
 

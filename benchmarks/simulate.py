@@ -1,0 +1,66 @@
+"""`rl.simulate` against the yardstick, its scaling, its memory, and the plain-Python reference."""
+
+import sys
+import time
+from functools import partial
+
+import pandas as pd
+
+import ridelib as rl
+from benchmarks.common import best_of, haversine_pass_s, one_day, trips_option, watch
+from ridelib.experiment.days import split_days
+from tests import reference
+
+_ALONE = """
+import sys, ridelib as rl
+from benchmarks.common import one_day
+from ridelib.experiment.days import split_days
+base, points = rl.Scenario(), rl.meeting_points(rl.nyc())
+history, requests = split_days(one_day(sys.argv[1] or None)).requests(base)
+rl.simulate(requests, points, rl.Weighted(0.3).fit(history, points, base), base)
+"""
+
+
+def main() -> None:
+    path = trips_option(__doc__)
+    base, points = rl.Scenario(), rl.meeting_points(rl.nyc())
+    history, requests = split_days(one_day(path)).requests(base)
+    weighted = rl.Weighted(0.3).fit(history, points, base)
+
+    def timed(
+        own: pd.DataFrame, policy: rl.Nearest | rl.Weighted | rl.Lookahead, n: int = 9
+    ) -> float:
+        return best_of(partial(rl.simulate, own, points, policy, base), n)
+
+    pass_s, day_s = haversine_pass_s(requests), timed(requests, weighted)
+    pass_s = min(pass_s, haversine_pass_s(requests))
+    print(f"{len(requests):,} requests. One pass: {1000 * pass_s:.1f} ms")
+    print(f"Weighted(0.3): {1000 * day_s:.0f} ms, {day_s / pass_s:.1f} passes (target 25)")
+    print(f"Nearest: {timed(requests, rl.Nearest()) / pass_s:.1f} passes")
+    for shift in (0, 300):
+        ratio = timed(requests, rl.Lookahead(shift).fit(history, points, base), 5) / day_s
+        print(f"Lookahead({shift}): {ratio:.1f} times Weighted (target 15, goal 5)")
+
+    times = ["start_time", "request_time"]
+    days = pd.concat(
+        requests.assign(**{name: requests[name] + pd.Timedelta(days=n) for name in times})
+        for n in range(10)
+    )
+    print(f"Ten times the days: {timed(days, weighted, 3) / day_s:.1f} times the time")
+    usual, dense = (rl.make_requests(rl.synthetic_trips(1, n), base) for n in (365_000, 3_650_000))
+    ratio = timed(dense, weighted, 2) / timed(usual, weighted)
+    print(f"Ten times the requests in one synthetic day: {ratio:.1f} times the time")
+
+    some = requests.sort_values("start_time")[len(requests) // 2 :][:2000]
+    places, plain = reference.plain_points(points), reference.plain_requests(some)
+    counts = reference.popularity(plain[:200], places, base)
+    began = time.perf_counter()
+    reference.simulate(plain, places, base, 0.3, counts)
+    ratio = (time.perf_counter() - began) / timed(some, weighted)
+    print(f"The plain-Python reference on {len(some):,} requests: {ratio:,.0f} times as long")
+    _, peak_gb = watch([sys.executable, "-c", _ALONE, path or ""])
+    print(f"Peak memory to read, fit and run the day: {peak_gb:.2f} GB (target 1)")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The explorer: a day that reruns as controls change, and the widgets around it."""

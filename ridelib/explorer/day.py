@@ -1,0 +1,83 @@
+"""One test day under any scenario and policy, redoing only what a change needs."""
+
+from collections import Counter
+from dataclasses import replace
+from functools import lru_cache
+
+import pandas as pd
+
+from ridelib.checks import one_of
+from ridelib.experiment.days import requests_from
+from ridelib.experiment.setup import Setup
+from ridelib.model.compare import by_day
+from ridelib.model.engine import simulate
+from ridelib.model.result import Result
+from ridelib.policies import lookahead, popularity
+from ridelib.policies.base import Policy
+from ridelib.policies.lineup import parse_policy
+from ridelib.policies.lookahead import Lookahead
+from ridelib.policies.paper import Weighted
+from ridelib.policies.popularity import Popularity
+from ridelib.scenario import Scenario
+
+
+def _only(scenario: Scenario, *names: str) -> Scenario:
+    """The base scenario with these fields of another: a key that ignores all the other fields."""
+    return replace(Scenario(), **{name: getattr(scenario, name) for name in names})
+
+
+_DEMAND = ("area", "volume")
+
+
+class CachedDay:
+    """Each step is remembered under just the scenario fields that it depends on."""
+
+    def __init__(self, setup: Setup, day: str | None = None) -> None:
+        days = dict(by_day(setup.split.test))
+        self.setup, self.date = setup, one_of("day", str(day or min(days)), days)
+        self._trips = {"test": days[self.date], "history": setup.split.history}
+        self.work: Counter[str] = Counter()  # How often each step has been done.
+        self._points = lru_cache(8)(self._make_points)
+        self._requests = lru_cache(6)(self._make_requests)
+        self._popularity = lru_cache(4)(self._fit_popularity)
+        self._forecast = lru_cache(3)(self._fit_forecast)
+        self.result = lru_cache(8)(self._simulate)
+
+    def _make_points(self, scenario: Scenario) -> pd.DataFrame:
+        self.work["points"] += 1
+        return self.setup.meeting_points(scenario)
+
+    def _make_requests(self, part: str, scenario: Scenario) -> pd.DataFrame:
+        self.work[part] += 1
+        share, seed = self.setup.split.test_share, self.setup.seed
+        return requests_from(self._trips[part], share, scenario, seed, self.setup.place)
+
+    def _fit_popularity(self, scenario: Scenario) -> Popularity:
+        self.work["popularity"] += 1
+        return Popularity.fit(self.requests(scenario, "history"), self.points(scenario), scenario)
+
+    def _fit_forecast(self, scenario: Scenario) -> Lookahead:
+        self.work["forecast"] += 1
+        return Lookahead().fit(self.requests(scenario, "history"), self.points(scenario), scenario)
+
+    def _simulate(self, scenario: Scenario, policy: str) -> Result:
+        self.work["simulate"] += 1
+        fitted = self.policy(scenario, policy)
+        return simulate(self.requests(scenario), self.points(scenario), fitted, scenario)
+
+    def points(self, scenario: Scenario) -> pd.DataFrame:
+        return self._points(_only(scenario, "spacing_m"))
+
+    def requests(self, scenario: Scenario, part: str = "test") -> pd.DataFrame:
+        return self._requests(part, _only(scenario, *_DEMAND, "lead_time_s"))
+
+    def policy(self, scenario: Scenario, name: str) -> Policy:
+        policy = parse_policy(name)
+        if isinstance(policy, Weighted):
+            key = _only(scenario, "spacing_m", *_DEMAND, *popularity.DEPENDS_ON)
+            return policy.using(self._popularity(key))
+        if isinstance(policy, Lookahead):
+            timing = ("lead_time_s", "max_time_diff_s")
+            key = _only(scenario, "spacing_m", *_DEMAND, *timing, *lookahead.DEPENDS_ON)
+            return policy._fitted_like(self._forecast(key))
+        return policy

@@ -1,0 +1,60 @@
+"""Charts for the policies and points that go beyond the paper."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ridelib.figures.style import BLACK, BLUE, GREEN, GREY, ORANGE, axes, literal, panels
+
+_FAMILIES = {"Nearest": GREY, "Weighted": ORANGE, "Lookahead": BLUE, "Hindsight": GREEN}
+
+
+def _colour(name: str) -> str:
+    return next((colour for family, colour in _FAMILIES.items() if name.startswith(family)), BLACK)
+
+
+def plot_shares_of_bound(saved_km: pd.Series, bound_km: float, ax: Axes | None = None) -> Axes:
+    ax = axes(ax, (8, 0.38 * len(saved_km) + 1.4))
+    shares = 100 * saved_km / bound_km
+    names = [literal(name) for name in shares.index]
+    bars = ax.barh(names, shares.fillna(0), color=[_colour(name) for name in names])
+    ax.bar_label(bars, fmt="%.1f %%", padding=-42, color="white", fontweight="bold", fontsize=9)
+    ax.axvline(100, color=BLACK, lw=1)
+    ax.set(xlim=(0, 102), xlabel="Saved km, as a share of the hindsight bound (%)")
+    ax.invert_yaxis()
+    ax.grid(axis="y", visible=False)
+    return ax
+
+
+def plot_delay_curves(curves: Mapping[str, pd.DataFrame], ax: Axes | None = None) -> Axes:
+    """Saved km against mean delay. Each frame holds KPIs, by the seconds of freedom allowed."""
+    ax = axes(ax)
+    for (name, curve), marker in zip(curves.items(), "s^o", strict=False):
+        delay, saved = curve["mean_delay_s"], curve["saved_km"]
+        ax.plot(delay, saved, marker + "-", color=_colour(name), label=name)
+        if name == "Lookahead":
+            for allowed, place in zip(curve.index, zip(delay, saved, strict=True), strict=True):
+                ax.annotate(f"{allowed} s", place, (-14, 7), textcoords="offset points", size=8)
+    ax.set(xlabel="Mean delay of a served request (s)", ylabel="Saved km a day")
+    ax.margins(0.06)
+    ax.legend()
+    return ax
+
+
+def plot_point_counts(table: pd.DataFrame) -> Figure:
+    """KPIs against the number of points, for each kind of `layout`."""
+    figure, row = panels(1, 3, (12, 3.8))
+    labels = {
+        "saved_km": "Saved km a day",
+        "served_share": "Share of requests served",
+        "walk_m": "Mean walk of a served request (m)",
+    }
+    for ax, (column, label) in zip(row, labels.items(), strict=True):
+        layouts = table.sort_values("points").groupby("layout")
+        for (name, own), colour, line in zip(layouts, (ORANGE, BLUE), ("s--", "o-"), strict=False):
+            ax.plot(own["points"], own[column], line, color=colour, label=name)
+        ax.set(xlabel="Meeting points", ylabel=label)
+    row[0].legend()
+    return figure

@@ -1,0 +1,50 @@
+"""The notebooks that no other test runs, under papermill on small parameters."""
+
+import shutil
+
+import pandas as pd
+import pytest
+
+import ridelib as rl
+from ridelib.experiment.parameters import NOTEBOOKS
+from ridelib.experiment.runner import run_notebooks
+
+SMALL = {"synthetic_days": 3, "synthetic_trips_per_day": 15_000}
+# By the wheel's test, and by the study's.
+RUN_ELSEWHERE = {"01", "02", "03", "04", "05", "06", "07", "08"}
+CASES = {
+    "00_index": ({"trips_per_day": 5000}, "data/processed/00_index.json"),
+    "09_beyond": (
+        {"grid_offsets": [[0.5, 0.5]], "alphas": [0.3], "shifts_s": [300], "bound_days": 1},
+        "data/results/beyond_shares.csv",
+    ),
+    "10_your_policy": ({"costs_per_km": [1]}, "data/results/your_policies.csv"),
+    "11_placement": ({"spacings_m": []}, "data/results/placed_points.geojson"),
+    "12_explorer": (SMALL, "figures/explorer/playback.html"),
+}
+
+
+@pytest.fixture(scope="module")
+def prepared(tmp_path_factory):
+    out = tmp_path_factory.mktemp("prepared")
+    run_notebooks(["02_prepare"], SMALL | {"spacing_m": 900}, out)
+    return out
+
+
+def test_no_notebook_is_left_out():
+    assert {path.stem[:2] for path in NOTEBOOKS.glob("*.ipynb")} == RUN_ELSEWHERE | {
+        n[:2] for n in CASES
+    }
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_notebook(prepared, tmp_path, name):
+    parameters, made = CASES[name]
+    out = shutil.copytree(prepared, tmp_path / "out")
+    run_notebooks([name], parameters, out)
+    assert name == "00_index" or "synthetic" in (out / made).read_text(encoding="utf-8")
+    assert (out / made).is_file()
+    if name == "09_beyond":
+        assert pd.read_csv(out / made)["share_pct"].between(20, 100).all()
+    if name == "11_placement":
+        assert len(rl.read_points(out / made)) > 500
