@@ -101,7 +101,7 @@ class View:
             return [f"There are no requests {self.when}."]
         status = self.answers(self.policy)["status"]
         label = status.index[
-            np.argsort(status != "new_trip", kind="stable")[self.request % len(status)]
+            np.argsort(status.ne("new_trip").to_numpy(), kind="stable")[self.request % len(status)]
         ]
         scenario, points = self.scenario, self.day.points(self.scenario)
         policy = self.day.policy(scenario, self.policy)

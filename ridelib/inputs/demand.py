@@ -17,7 +17,7 @@ from scipy.cluster.vq import kmeans2, vq
 from ridelib import checks
 from ridelib.files import RESOURCES, atomic
 from ridelib.inputs.city import metres_per_degree
-from ridelib.inputs.tables import COORDINATES, as_datetimes, trip_arrays
+from ridelib.inputs.tables import COORDINATES, as_datetimes, joined, trip_arrays
 from ridelib.kernels.jit import Floats, Ints
 from ridelib.scenario import DAY_S
 
@@ -122,12 +122,7 @@ def synthetic_trips(
     first, seed = checks.day("first_day", first_day), checks.whole("seed", seed, 0)
     count = checks.whole("trips_per_day", trips_per_day, 1, 10_000_000)
     days = checks.whole("days", days, 1, 100_000_000 // count)
-    columns = {}  # Filled day by day, since joining the days would need the memory twice.
-    for day in range(days):
-        for name, values in nyc_demand().draw_day(first + day, count, seed).items():
-            if name not in columns:
-                columns[name] = np.empty((days, count), values.dtype)
-            columns[name][day] = values
-    trips = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, copy=False)
+    drawn = (nyc_demand().draw_day(day, count, seed) for day in range(first, first + days))
+    trips = joined(drawn, days * count)
     trips.attrs["mark"] = SYNTHETIC_MARK
     return trips

@@ -109,3 +109,17 @@ def request_arrays(requests: pd.DataFrame, what: str = "requests") -> Requests:
 def point_arrays(points: pd.DataFrame, what: str = "points") -> tuple[Floats, Floats]:
     require_columns(points, ("lon", "lat"), what)
     return degrees(points["lon"]), degrees(points["lat"])
+
+
+def joined(frames: Iterable[pd.DataFrame], most_rows: int) -> pd.DataFrame:
+    """Like frames end to end, taken one at a time: `pd.concat` would need the memory twice."""
+    columns: dict[str, NDArray[Any]] = {}
+    end = 0
+    for frame in frames:
+        for name in frame:
+            values = frame[name].to_numpy()
+            if name not in columns:
+                columns[name] = np.empty(most_rows, values.dtype)
+            columns[name][end : end + len(frame)] = values
+        end += len(frame)
+    return pd.DataFrame({name: values[:end] for name, values in columns.items()}, copy=False)

@@ -18,7 +18,7 @@ _MOST_WORKERS_UNASKED = 8
 # Dask's default makes malloc hand every freed array back to the system. Faulting those pages in
 # again took a quarter of a worker's time.
 _WORKER_ENVIRONMENT = {
-    "MALLOC_TRIM_THRESHOLD_": 256 * 2**20,
+    "MALLOC_TRIM_THRESHOLD_": 32 * 2**20,
     "MALLOC_MMAP_THRESHOLD_": 4 * 2**20,
     "OMP_NUM_THREADS": 1,
     "OPENBLAS_NUM_THREADS": 1,

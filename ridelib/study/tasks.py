@@ -7,7 +7,7 @@ import pandas as pd
 
 from ridelib.experiment.days import requests_from
 from ridelib.inputs.city import City
-from ridelib.inputs.tables import seconds
+from ridelib.inputs.tables import joined, seconds
 from ridelib.model.compare import figures_of
 from ridelib.model.engine import MODEL_REVISION
 from ridelib.model.service import Service
@@ -33,7 +33,7 @@ class Job:
 
 
 def fit(job: Job, *days: pd.DataFrame) -> Job:
-    history = pd.concat(map(job.requests, days), ignore_index=True)
+    history = joined(map(job.requests, days), sum(map(len, days)))
     fitted = fit_all(job.policies, history, job.points, job.scenario)
     return replace(job, policies=fitted)
 

@@ -27,9 +27,9 @@ def lab(tmp_path):
         port = probe.getsockname()[1]
     own = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
     command = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", f"--port={port}"]
-    command += ["--ip=127.0.0.1", "--IdentityProvider.token=test", "--LabApp.news_url=None"]
+    command += ["--ip=127.0.0.1", "--IdentityProvider.token=test"]
     command += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
-    command += ["--LabApp.extension_manager=readonly", "--LabApp.expose_app_in_browser=True"]
+    command += ["--LabApp.extension_manager=readonly"]
     environment = os.environ | dict.fromkeys(own, str(tmp_path / ".jupyter"))
     server = psutil.Popen(command, cwd=tmp_path, env=environment)
     try:
@@ -48,7 +48,7 @@ def lab(tmp_path):
 
 def run_all_cells(page, url):
     page.goto(url)
-    expect(page.locator(".jp-Notebook-ExecutionIndicator[data-status=idle]")).to_be_visible()
+    expect(page.get_by_text("(ipykernel) | Idle")).to_be_visible()
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
     expect(page.get_by_text("Wrote figures/explorer/why.html")).to_be_attached()

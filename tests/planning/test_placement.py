@@ -67,7 +67,7 @@ def test_bad_input_is_named(change, message):
 
 
 def test_a_loss_in_one_area_shows():
-    east = GRID[GRID["lon"] > 9.99]
+    east = GRID[GRID["lon"] > 10]
     table = by_area(rl.simulate(REQUESTS, east, rl.Nearest(), BASE), REQUESTS, east, CITY)
     assert table.loc["West", ["points", "served_share"]].tolist() == [0, 0]
     assert table.loc["East", "points"] == len(east) and table.loc["East", "saved_km"] > 0

@@ -20,7 +20,7 @@ def runs_of(scenario, part, *days):
     return [
         dict.fromkeys(KPIS, km)
         | {"scenario": scenario, "part": part, "day": day, "policy": name, "alpha": alpha}
-        | {"requests": km}
+        | {"requests": km, "new_trip_walk_m": 400 + day + 150 * (alpha >= 0)}
         for day, saved in enumerate(days)
         for (name, alpha), km in zip(NAMES.items(), saved, strict=True)
     ]
