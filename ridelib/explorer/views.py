@@ -9,7 +9,9 @@ import pandas as pd
 
 from ridelib.explorer.day import CachedDay
 from ridelib.figures import atlas, service
-from ridelib.figures.maps import Map
+from ridelib.figures.maps import Bounds, Map
+from ridelib.inputs.tables import trip_arrays
+from ridelib.kernels.geometry import distances_m
 from ridelib.model.explain import explain
 from ridelib.scenario import Scenario
 
@@ -47,6 +49,10 @@ class View:
     def when(self) -> str:
         return "all day" if self.hour is None else f"{self.hour:02}:00 to {self.hour:02}:59"
 
+    @property
+    def bounds(self) -> Bounds | None:
+        return atlas.view_of(self.requests, tail=0.04)
+
     def answers(self, policy: str) -> pd.DataFrame:
         return self.day.result(self.scenario, policy).assignments.loc[self.requests.index]
 
@@ -70,7 +76,7 @@ class View:
             np.bincount(own[service.PAIR].to_numpy(int).ravel()).max(initial=1)
             for own in trips.values()
         )
-        view = atlas.view_of(self.requests)
+        view = self.bounds
         return [
             service.use_map(f"{policy}, {self.when}", own, points, city, view, most)
             for policy, own in trips.items()
@@ -85,7 +91,7 @@ class View:
         ]
 
     def unserved(self) -> Shown:
-        reasons, view = self.answers(self.policy)["reason"], atlas.view_of(self.requests)
+        reasons, view = self.answers(self.policy)["reason"], self.bounds
         return [service.unserved_map(self.requests, reasons, self.day.setup.place, view)]
 
     def playback(self) -> Shown:
@@ -93,16 +99,17 @@ class View:
             return [f"There are no requests {self.when}."]
         hour = self.requests["start_time"].dt.floor("h").mode().iloc[0]
         result, points = self.day.result(self.scenario, self.policy), self.day.points(self.scenario)
-        title, view = f"Departures under {self.policy}", atlas.view_of(self.requests)
+        title, view = f"Departures under {self.policy}", self.bounds
         return [service.playback_map(title, result, hour, points, self.day.setup.place, view)]
 
     def why(self) -> Shown:
         if self.requests.empty:
             return [f"There are no requests {self.when}."]
-        status = self.answers(self.policy)["status"]
-        label = status.index[
-            np.argsort(status.ne("new_trip").to_numpy(), kind="stable")[self.request % len(status)]
-        ]
+        # The most telling come first: new trips, long enough that any walk passes the ratio.
+        opens = self.answers(self.policy)["status"].eq("new_trip").to_numpy()
+        direct_m = distances_m(*trip_arrays(self.requests)[2:6])
+        long = self.scenario.max_walk_ratio * direct_m > 2 * self.scenario.walk_radius_m
+        label = self.requests.index[np.lexsort((~long, ~opens))[self.request % len(opens)]]
         scenario, points = self.scenario, self.day.points(self.scenario)
         policy = self.day.policy(scenario, self.policy)
         why = explain(self.day.requests(scenario), points, policy, scenario, label)

@@ -30,9 +30,9 @@ def around(lon: Any, lat: Any, margin_m: float = 1200, tail: float = 0.0) -> Bou
     return float(west), float(south), float(east), float(north)
 
 
-def view_of(trips: pd.DataFrame) -> Bounds | None:
-    """Where nearly all trips end."""
-    return around(trips["destination_lon"], trips["destination_lat"], tail=0.003)
+def view_of(trips: pd.DataFrame, tail: float = 0.003) -> Bounds | None:
+    """Where all but a `tail` share of the trips end."""
+    return around(trips["destination_lon"], trips["destination_lat"], tail=tail)
 
 
 def scaled(values: Any, largest: float, most: float | None = None, least: float = 1.5) -> Floats:

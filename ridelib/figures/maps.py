@@ -58,8 +58,8 @@ class _Legend(folium.MacroElement):
         <meta charset="utf-8"><link rel="icon" href="data:,"><title>{{ this.title }}</title>
         <style>
             html, body { margin: 0; }
-            .leaflet-container.folium-map { background: {{ this.water }}; font: 12px sans-serif; }
-            .legend { background: #fffe; padding: 6px 10px; border-radius: 4px; max-width: 300px; }
+            .leaflet-container.folium-map { background: {{ this.water }}; font: 11px sans-serif; }
+            .legend { background: #fffe; padding: 6px 10px; border-radius: 4px; max-width: 230px; }
             .legend i { display: inline-block; width: 10px; height: 10px; margin-right: 6px; }
             .legend input { width: 100%; }
             .leaflet-tooltip th { text-align: left; padding-right: 8px; }
@@ -116,7 +116,8 @@ class _Legend(folium.MacroElement):
             )
         small = [page.note, page.caption and f"Data: {page.caption}", page.city.credit]
         notes = [f"<small>{as_page_text(text)}</small>" for text in small if text]
-        self.content = "<br>".join([f"<b>{self.title}</b>", *keys, *notes])
+        body = "<br>".join(keys + notes)
+        self.content = f"<details open><summary><b>{self.title}</b></summary>{body}</details>"
 
 
 def _geojson(layer: Layer) -> folium.GeoJson:

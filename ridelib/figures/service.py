@@ -22,7 +22,7 @@ REASON_TEXT = {
     "too_late": "Cannot get there in time",
 }
 # These keep a page for a whole day under 5 MB.
-_MOST_FLOWS, _MOST_PLAYED, _MOST_NEARBY = 150, 6000, 60
+_MOST_FLOWS, _MOST_PLAYED, _MOST_NEARBY = 150, 9000, 25
 _STEP_MINUTES = 2
 
 
@@ -37,7 +37,7 @@ def use_map(
     """How many trips use each point. `most` sets the scale, so that two maps can be compared."""
     starts, ends = (atlas.point_use(trips, end, len(points)) for end in atlas.ENDS)
     ids = np.argsort(-(starts + ends))[: min(np.count_nonzero(starts + ends), atlas.MOST_SHAPES)]
-    size = atlas.scaled((starts + ends)[ids], 11, most)
+    size = atlas.scaled((starts + ends)[ids], 8, most, least=1)
     details = {"Pick-ups": starts[ids], "Drop-offs": ends[ids]}
     name = f"{np.count_nonzero(starts + ends):,} points in use"
     layer = atlas.point_layer(name, points, ids, BLUE, size, details)
