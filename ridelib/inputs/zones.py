@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 import shapely
+from scipy.special import expit
 from shapely.geometry import shape
 
 from ridelib.inputs.city import inside, metres_per_degree
 from ridelib.inputs.demand import CELL_M, nyc_demand, pick_within
 from ridelib.inputs.geojson import Feature, mended, read_polygons
 from ridelib.inputs.requests import daily_draws
+from ridelib.kernels.geometry import distances_m
 from ridelib.kernels.jit import Floats, Ints
 
 ZONE_MARK = "drawn from zones"
@@ -26,6 +28,8 @@ _ID_NAMES = ("locationid", "location_id", "zone_id", "id")
 # What a cell counts for when the demand model saw no trip in it. Where it saw none in a whole
 # zone, as in any other city, the draw is uniform.
 _FLOOR = 0.1
+# Chosen so that the trips of 1 December 2015, reduced to zones, keep their mean length.
+_SHORTER_M = 2000
 _MAX_SITES_ACROSS = 400
 
 
@@ -105,7 +109,9 @@ class Zones:
             centres = shapely.get_coordinates(polygon.representative_point())
         return np.column_stack([centres, np.broadcast_to(step, centres.shape)])
 
-    def _draw_end(self, end: int, start_s: Ints, zones: Ints, how: str, seed: int) -> Floats:
+    def _draw_end(
+        self, end: int, start_s: Ints, zones: Ints, how: str, seed: int, stream: int
+    ) -> Floats:
         places = np.full((2, len(zones)), np.nan)
         used = [zone for zone in np.unique(zones).tolist() if zone in self.shapes]
         if not used:
@@ -115,7 +121,7 @@ class Zones:
         weight = np.full(len(sites), _FLOOR)
         if how == "demand":
             weight += nyc_demand().density(end, sites[:, 0], sites[:, 1])
-        pick, *jitter = (daily_draws(start_s, seed, 10 + 3 * end + i)[1] for i in range(3))
+        pick, *jitter = (daily_draws(start_s, seed, stream + 3 * end + i)[1] for i in range(3))
         for position, zone in enumerate(used):
             rows, own = np.flatnonzero(zones == zone), group == position
             wanted = np.full(len(rows), position)
@@ -128,7 +134,18 @@ class Zones:
         self, start_s: Ints, origin: Ints, destination: Ints, *, how: str, seed: int
     ) -> list[Floats]:
         """The four coordinates of each trip. NaN at an end whose zone has no polygon."""
-        return [
-            *self._draw_end(0, start_s, origin, how, seed),
-            *self._draw_end(1, start_s, destination, how, seed),
-        ]
+
+        def once(stream: int) -> Floats:
+            ends = enumerate((origin, destination))
+            return np.vstack(
+                [self._draw_end(end, start_s, ids, how, seed, stream) for end, ids in ends]
+            )
+
+        places = once(10)
+        if how == "demand":
+            # Real trips between two zones are shorter than ends drawn apart: prefer the shorter.
+            other = once(20)
+            longer_m = distances_m(*places) - distances_m(*other)
+            swap = daily_draws(start_s, seed, 30)[1] < expit(longer_m / _SHORTER_M)
+            places[:, swap] = other[:, swap]
+        return list(places)
