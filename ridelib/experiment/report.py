@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from ridelib.model.compare import gains
+from ridelib.model.compare import daily_gains, gains
 from ridelib.policies.base import Policy
 
 NO_SPREAD = "one test day: no standard deviation"
@@ -39,6 +39,13 @@ def best_weighted(runs: pd.DataFrame) -> str:
     return str(score.idxmax())
 
 
+def days_left_out(runs: pd.DataFrame) -> str:
+    """Which days the gains leave out, if any."""
+    gain = daily_gains(runs)["Nearest"]
+    count = gain.isna().sum()
+    return f"no gain on {count} of {len(gain)} days, where Nearest saves nothing" if count else ""
+
+
 def mean_kpis(runs: pd.DataFrame) -> pd.DataFrame:
     """Each policy's KPIs on the mean day."""
     return runs.groupby("policy", sort=False).mean(numeric_only=True).drop(columns="alpha")
@@ -50,6 +57,8 @@ def headline(runs: pd.DataFrame, data: str) -> str:
     if saved["Nearest"] == 0:
         lines.append("There is no gain over nothing: sharing needs many more trips a day.")
         return "\n".join(lines)
+    if left_out := days_left_out(runs):
+        lines.append(f"There is {left_out}.")
     best = best_weighted(runs)
     for name in (best, *saved.index.difference(["Nearest", *sweep_of(runs).index], sort=False)):
         role = ", the best weight on these days," * (name == best)

@@ -214,7 +214,10 @@ class Map:
         )
 
     def _repr_html_(self) -> str:
-        return self.frame()
+        return f"{self.frame()}<small>No map? It needs the web, and a trusted notebook.</small>"
+
+    def __repr__(self) -> str:
+        return f"Map({self.title!r})"
 
     def draw(self, ax: Axes | None = None) -> Axes:
         west, south, east, north = self.bounds or self.city.boundary.bounds

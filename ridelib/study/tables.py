@@ -8,7 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ridelib.experiment.published import ALPHA_COLUMN, paper_table
-from ridelib.experiment.report import NO_SPREAD, best_weighted, sweep_of, with_interval
+from ridelib.experiment.report import (
+    NO_SPREAD,
+    best_weighted,
+    days_left_out,
+    sweep_of,
+    with_interval,
+)
 from ridelib.model.compare import daily_gains, gains, summarise
 from ridelib.model.result import KPIS
 from ridelib.scenario import Scenario
@@ -47,10 +53,7 @@ class Outcome:
         )
 
     def note(self) -> str:
-        days = self.runs["day"].nunique()
-        if left_out := days - int(self.gain.loc["Nearest", "days"]):
-            return f"no gain on {left_out} of {days} days, where Nearest saves nothing"
-        return NO_SPREAD if days == 1 else ""
+        return days_left_out(self.runs) or NO_SPREAD * (len(self.daily_gain) == 1)
 
 
 class Tables:

@@ -6,6 +6,7 @@ import pytest
 import ridelib as rl
 from ridelib.cli import main
 from ridelib.experiment.published import paper_table
+from ridelib.experiment.report import headline
 from ridelib.figures.latex import as_latex
 from ridelib.model.result import KPIS
 from ridelib.study import claims
@@ -51,6 +52,11 @@ def test_an_empty_scenario_and_a_lone_day_say_so(tables):
     assert spread.loc["not_manhattan", "note"] == "empty: no requests"
     assert spread.loc["high_ratio", "note"] == "one test day: no standard deviation"
     assert spread["saved_km"].notna().tolist() == [True, True, False, False]
+
+
+def test_days_with_no_gain_are_owned_up_to():
+    runs = pd.DataFrame(runs_of("base", "test", (100, 104, 110, 95), (0, 1, 1, 1)))
+    assert "no gain on 1 of 2 days" in headline(runs, "test")
 
 
 def test_verdicts(tables):
