@@ -63,6 +63,8 @@ def degrees(column: pd.Series) -> Floats:
 
 def party_sizes(column: pd.Series) -> Ints:
     values = _numbers(column, 1, MAX_PARTY, f"is not from 1 to {MAX_PARTY:,}")
+    if column.dtype == np.int64:  # No copy: a history can have millions of rows.
+        return frozen(column.to_numpy())
     sizes = values.astype(np.int64)
     _refuse(column, sizes != values, "is not a whole number")
     return frozen(sizes)
@@ -81,7 +83,7 @@ def seconds(column: pd.Series) -> Ints:
     _refuse(column, column.isna().to_numpy(), "is missing (NaT)")
     times = column.to_numpy()
     ticks = TICKS_PER_SECOND[column.dt.unit]
-    return frozen(times.view(np.int64) // ticks)
+    return frozen(times.view(np.int64) // ticks if ticks > 1 else times.view(np.int64))
 
 
 def day_numbers(trips: pd.DataFrame) -> Ints:

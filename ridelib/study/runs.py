@@ -57,7 +57,7 @@ class _Run:
 
 def _submit(
     client: Client, runs: list[_Run], data: dict[Day, Future], rank: int
-) -> dict[Future, list[_Run]]:
+) -> tuple[Future, dict[Future, list[_Run]]]:
     """One case's missing runs: one fit, and one task a day, so that its policies share pairs."""
     case = runs[0].case
     policies = list(dict.fromkeys(run.policy for run in runs))
@@ -74,7 +74,7 @@ def _submit(
     )
     options: dict[str, Any] = {"pure": False, "priority": -rank, "fifo_timeout": "0s"}
     fitted = client.submit(tasks.fit, job, *(data[day] for day in history), **options)
-    return {
+    return fitted, {
         client.submit(
             tasks.run_day, fitted, data[day], [policies.index(run.policy) for run in own], **options
         ): own
@@ -89,13 +89,22 @@ def _results(client: Client, missing: list[_Run]) -> Iterator[tuple[_Run, dict[s
     waiting = list(enumerate(by_case.values()))[::-1]
     data: dict[Day, Future] = {}
     running: dict[Future, list[_Run]] = {}
+    fitting: list[Future] = []
     while waiting or running:
         wait_for_workers(client)
-        # A fitted policy is large, so only as many cases are under way as keep the workers busy.
-        most = sum(client.nthreads().values()) + 1
-        while waiting and len({own[0].case for own in running.values()}) < most:
+        # Fitting takes the most memory, so at most half the threads fit at a time, and only as
+        # many cases are under way as keep the workers busy.
+        threads = max(sum(client.nthreads().values()), 1)
+        fitting = [fit for fit in fitting if not fit.done()] if running else []
+        while (
+            waiting
+            and 2 * len(fitting) < threads
+            and len({own[0].case for own in running.values()}) <= threads
+        ):
             rank, runs = waiting.pop()
-            running |= _submit(client, runs, data, rank)
+            fit, days = _submit(client, runs, data, rank)
+            fitting.append(fit)
+            running |= days
         try:
             done = wait(list(running), timeout=10, return_when="FIRST_COMPLETED").done
         except TimeoutError:
