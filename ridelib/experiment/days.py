@@ -7,7 +7,7 @@ import pandas as pd
 
 from ridelib.inputs.city import City
 from ridelib.inputs.requests import daily_draws, make_requests
-from ridelib.inputs.tables import day_numbers, seconds
+from ridelib.inputs.tables import day_numbers, seconds, take_rows
 from ridelib.kernels.jit import Flags, Ints
 from ridelib.model.compare import date_of
 from ridelib.scenario import Scenario
@@ -75,18 +75,11 @@ def _within(days: Ints, wanted: DayRange) -> Ints:
     return days[(first is None or days >= first) & (last is None or days <= last)]
 
 
-def _rows(trips: pd.DataFrame, keep: Flags) -> pd.DataFrame:
-    rows = np.flatnonzero(keep)
-    whole = len(rows) and rows[-1] - rows[0] + 1 == len(rows)  # A slice shares the memory.
-    return trips.iloc[slice(rows[0], rows[-1] + 1) if whole else rows]
-
-
 def split_days(
     trips: pd.DataFrame,
     history: DayRange = (None, None),
     test: DayRange = (None, None),
     seed: int = 0,
-    history_share: float = HISTORY_SHARE_OF_DAYS,
 ) -> Split:
     """With no dates, the first 40 % of the days are history and the rest are test days."""
     if trips.empty:
@@ -102,12 +95,12 @@ def split_days(
 
     if history == test == (None, None):
         if len(days) == 1:
-            trips = _rows(trips, day == days[0])
+            trips = take_rows(trips, np.flatnonzero(day == days[0]))
             draw, _ = daily_draws(seconds(trips["start_time"]), seed, _SPLIT_STREAM)
             earlier = draw < HISTORY_SHARE_OF_ONE_DAY
             share = 1 - HISTORY_SHARE_OF_ONE_DAY
             return Split(trips[earlier], trips[~earlier], share, [*notes, ONE_DAY_NOTE])
-        count = min(max(round(history_share * len(days)), 1), len(days) - 1)
+        count = min(max(round(HISTORY_SHARE_OF_DAYS * len(days)), 1), len(days) - 1)
         history = (None, int(days[count - 1]))
     if history[1] is None and test[0] is not None:
         history = (history[0], test[0] - 1)
@@ -122,5 +115,7 @@ def split_days(
             raise ValueError(f"No {name} day lies within the given dates. The trips cover {held}.")
     if len(both := np.intersect1d(*chosen)):
         raise ValueError(f"{date_of(both[0])} is both a history day and a test day")
-    earlier_trips, later_trips = (_rows(trips, np.isin(day, own)) for own in chosen)
+    earlier_trips, later_trips = (
+        take_rows(trips, np.flatnonzero(np.isin(day, own))) for own in chosen
+    )
     return Split(earlier_trips, later_trips, notes=notes)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ridelib.checks import whole
 from ridelib.inputs.city import City, nyc
-from ridelib.inputs.tables import as_datetimes, trip_arrays
+from ridelib.inputs.tables import as_datetimes, rows_by_day, trip_arrays
 from ridelib.kernels.jit import Floats, Ints
 from ridelib.scenario import DAY_S, Scenario
 
@@ -17,9 +17,8 @@ def daily_draws(start_s: Ints, seed: int, stream: int = 0) -> tuple[Floats, Floa
     """
     seed = whole("seed", seed, 0)
     day = start_s // DAY_S
-    order = np.argsort(day, kind="stable")
     spaced, free = np.empty(len(day)), np.empty(len(day))
-    for rows in np.split(order, np.flatnonzero(np.diff(day[order])) + 1) if len(day) else ():
+    for rows in rows_by_day(day):
         rng = np.random.default_rng([seed, stream, int(day[rows[0]]) % 2**32])
         spaced[rows] = (rng.permutation(len(rows)) + rng.random()) / len(rows)
         free[rows] = rng.random(len(rows))

@@ -91,6 +91,18 @@ def day_numbers(trips: pd.DataFrame) -> Ints:
     return seconds(trips["start_time"]) // DAY_S
 
 
+def rows_by_day(day: Ints) -> list[Ints]:
+    """The rising positions of each day's rows, the earliest day first."""
+    order = np.argsort(day, kind="stable")
+    return list(np.split(order, np.flatnonzero(np.diff(day[order])) + 1)) if len(day) else []
+
+
+def take_rows(frame: pd.DataFrame, rows: Ints) -> pd.DataFrame:
+    """The rows at rising positions. An unbroken run is a slice, which shares the memory."""
+    unbroken = len(rows) and rows[-1] - rows[0] + 1 == len(rows)
+    return frame.iloc[slice(rows[0], rows[-1] + 1) if unbroken else rows]
+
+
 def as_datetimes(time_s: Ints) -> NDArray[np.datetime64]:
     return np.asarray(time_s, np.int64).view("datetime64[s]")
 

@@ -8,7 +8,13 @@ import pandas as pd
 from scipy.special import stdtrit
 from tqdm import tqdm
 
-from ridelib.inputs.tables import day_numbers, request_arrays, require_columns
+from ridelib.inputs.tables import (
+    day_numbers,
+    request_arrays,
+    require_columns,
+    rows_by_day,
+    take_rows,
+)
 from ridelib.kernels.totals import add_up
 from ridelib.model.engine import answer_all
 from ridelib.model.result import KPIS, kpis_of
@@ -26,10 +32,8 @@ def date_of(day: int) -> str:
 def by_day(trips: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
     """Each day's date and rows, by start time."""
     days = day_numbers(trips)
-    order = np.argsort(days, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(days[order])) + 1) if len(days) else ():
-        whole = rows[-1] - rows[0] + 1 == len(rows)  # A slice shares the frame's memory.
-        yield date_of(days[rows[0]]), trips.iloc[slice(rows[0], rows[-1] + 1) if whole else rows]
+    for rows in rows_by_day(days):
+        yield date_of(days[rows[0]]), take_rows(trips, rows)
 
 
 def distinct_names(policies: Iterable[Policy]) -> list[str]:
