@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import yaml
 
-from ridelib.policies.base import Policy
+from ridelib.model.policy import Policy
 
 _PACKAGE = Path(__file__).parent.parent
 # A wheel holds the notebooks inside the package, and a checkout beside it.

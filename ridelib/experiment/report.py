@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from ridelib.model.compare import daily_gains, gains
-from ridelib.policies.base import Policy
+from ridelib.model.policy import Policy
 
 NO_SPREAD = "one test day: no standard deviation"
 

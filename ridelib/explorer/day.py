@@ -11,9 +11,9 @@ from ridelib.experiment.days import requests_from
 from ridelib.experiment.setup import Setup
 from ridelib.model.compare import by_day
 from ridelib.model.engine import simulate
+from ridelib.model.policy import Policy
 from ridelib.model.result import Result
 from ridelib.policies import lookahead, popularity
-from ridelib.policies.base import Policy
 from ridelib.policies.lineup import parse_policy
 from ridelib.policies.lookahead import Lookahead
 from ridelib.policies.paper import Weighted

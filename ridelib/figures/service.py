@@ -10,8 +10,8 @@ from ridelib.figures.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, RED,
 from ridelib.inputs.city import City, metres_per_degree
 from ridelib.inputs.tables import COORDINATES
 from ridelib.model.explain import Explanation
+from ridelib.model.finder import rules_of
 from ridelib.model.result import Result
-from ridelib.model.service import rules_of
 from ridelib.scenario import Scenario
 
 PAIR = ["pickup_point", "dropoff_point"]

@@ -17,9 +17,9 @@ from ridelib.inputs.tables import (
 )
 from ridelib.kernels.totals import add_up
 from ridelib.model.engine import answer_all
+from ridelib.model.finder import PairFinder
+from ridelib.model.policy import Policy
 from ridelib.model.result import KPIS, kpis_of
-from ridelib.model.service import Service
-from ridelib.policies.base import Policy
 from ridelib.scenario import Scenario
 
 CONFIDENCE = 0.95
@@ -44,13 +44,13 @@ def distinct_names(policies: Iterable[Policy]) -> list[str]:
 
 
 def figures_of(
-    service: Service, requests: pd.DataFrame, policies: Sequence[Policy], second_core: bool = True
+    finder: PairFinder, requests: pd.DataFrame, policies: Sequence[Policy], second_core: bool = True
 ) -> list[dict[str, float]]:
     """Each policy's count of requests and KPIs, for one instance."""
     arrays = request_arrays(requests)
     return [
-        {"requests": len(requests)} | kpis_of(add_up(service.index, arrays, answers))
-        for answers in answer_all(service, arrays, policies, second_core)
+        {"requests": len(requests)} | kpis_of(add_up(finder.index, arrays, answers))
+        for answers in answer_all(finder, arrays, policies, second_core)
     ]
 
 
@@ -66,13 +66,13 @@ def compare(
 
     A day, by start time, is one instance. Its feasible pairs are found once for all policies.
     """
-    service, arrays = Service(points, scenario), request_arrays(requests)
+    finder, arrays = PairFinder(points, scenario), request_arrays(requests)
     names, days = distinct_names(policies), list(by_day(requests))
     rows = [
         {"day": day, "policy": name, "alpha": getattr(policy, "alpha", np.nan)} | figures
         for day, own in tqdm(days, "Test days", unit="day", disable=not progress, file=sys.stderr)
         for name, policy, figures in zip(
-            names, policies, figures_of(service, own, policies), strict=True
+            names, policies, figures_of(finder, own, policies), strict=True
         )
     ]
     for policy in {id(policy._fitted_on): policy for policy in policies}.values():

@@ -13,8 +13,8 @@ from ridelib.kernels.loop import SHARED, STATUSES, UNSERVED, empty_answers
 from ridelib.kernels.pairs import REASONS
 from ridelib.kernels.rules import Requests
 from ridelib.model.engine import Engine
-from ridelib.model.service import Service
-from ridelib.policies.base import Policy
+from ridelib.model.finder import PairFinder
+from ridelib.model.policy import Policy
 from ridelib.scenario import Scenario
 
 Time = dt.datetime | np.datetime64 | str
@@ -65,8 +65,8 @@ class Dispatcher:
     """
 
     def __init__(self, points: pd.DataFrame, policy: Policy, scenario: Scenario) -> None:
-        self._service, self._policy = Service(points, scenario), policy
-        self._engine = Engine(self._service, policy)
+        self._finder, self._policy = PairFinder(points, scenario), policy
+        self._engine = Engine(self._finder, policy)
         kinds = (np.int64, np.int64, float, float, float, float, np.int64)
         self._fields = [np.zeros(1, kind) for kind in kinds]
         self._request = Requests._make(map(frozen, self._fields))
@@ -106,7 +106,7 @@ class Dispatcher:
     def _answer(self, values: tuple[float, ...]) -> Answer:
         for field, value in zip(self._fields, values, strict=True):
             field[0] = value
-        self._engine.answer(next(self._service.batches(self._request, self._row)), self._answers)
+        self._engine.answer(next(self._finder.batches(self._request, self._row)), self._answers)
         status, reason, direct_m, trip, pickup, dropoff, departure_s, *walks = (
             column.tolist()[0] for column in self._answers
         )

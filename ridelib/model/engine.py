@@ -9,9 +9,9 @@ from ridelib.inputs.tables import request_arrays
 from ridelib.kernels.book import empty_book, with_room
 from ridelib.kernels.loop import Answers, Run, empty_answers
 from ridelib.kernels.rules import Requests
+from ridelib.model.finder import Batch, PairFinder, event_order
+from ridelib.model.policy import Policy
 from ridelib.model.result import Result, make_result
-from ridelib.model.service import Batch, Service, event_order
-from ridelib.policies.base import Policy
 from ridelib.scenario import Scenario
 
 # Stored runs are reused within one revision. Raise it when a change alters any decision or KPI.
@@ -21,17 +21,17 @@ MODEL_REVISION = 1
 class Engine:
     """One policy at work: it holds the planned trips and answers batches of requests."""
 
-    def __init__(self, service: Service, policy: Policy) -> None:
+    def __init__(self, finder: PairFinder, policy: Policy) -> None:
         if not isinstance(policy, Policy):
             raise TypeError(
                 f"policy must be a policy such as rl.Nearest() or rl.Weighted(0.3), not {policy!r}"
             )
-        self.service = service
-        self.decider = policy._decider(service)
-        self.book = empty_book(len(service.lon))
+        self.finder = finder
+        self.decider = policy._decider(finder)
+        self.book = empty_book(len(finder.lon))
 
     def run_on(self, batch: Batch, answers: Answers) -> Run:
-        return Run(self.service.rules, batch.requests, batch.pairs, self.book, answers)
+        return Run(self.finder.rules, batch.requests, batch.pairs, self.book, answers)
 
     def answer(self, batch: Batch, answers: Answers) -> None:
         k = 0
@@ -50,14 +50,14 @@ def _one_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
 
 
 def answer_all(
-    service: Service, requests: Requests, policies: Sequence[Policy], second_core: bool = True
+    finder: PairFinder, requests: Requests, policies: Sequence[Policy], second_core: bool = True
 ) -> list[Answers]:
     """Each policy's answers to the same requests, whose pairs are found once."""
-    engines = [Engine(service, policy) for policy in policies]
+    engines = [Engine(finder, policy) for policy in policies]
     answers = [empty_answers(len(requests.start_s)) for _ in policies]
 
     def prepared() -> Iterator[Batch]:
-        for batch in service.batches(requests, event_order(requests.request_s)):
+        for batch in finder.batches(requests, event_order(requests.request_s)):
             for engine in engines:
                 engine.decider.prepare(batch)
             yield batch
@@ -76,7 +76,7 @@ def simulate(
     All requests form one instance, so a trip can be shared across midnight. To treat each day on
     its own, as the paper does, call this once a day.
     """
-    service, arrays = Service(points, scenario), request_arrays(requests)
-    (answers,) = answer_all(service, arrays, [policy])
+    finder, arrays = PairFinder(points, scenario), request_arrays(requests)
+    (answers,) = answer_all(finder, arrays, [policy])
     policy._warn_of_gaps(arrays.start_s)
-    return make_result(service, arrays, answers, requests)
+    return make_result(finder, arrays, answers, requests)

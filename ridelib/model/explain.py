@@ -10,9 +10,9 @@ from ridelib.inputs.tables import as_datetimes, request_arrays
 from ridelib.kernels.book import Book
 from ridelib.kernels.loop import UNSERVED, Answers, empty_answers
 from ridelib.model.engine import Engine
+from ridelib.model.finder import PairFinder, event_order
+from ridelib.model.policy import Policy
 from ridelib.model.result import assignments_of
-from ridelib.model.service import Service, event_order
-from ridelib.policies.base import Policy
 from ridelib.scenario import Scenario
 
 
@@ -53,16 +53,16 @@ def explain(
     request: Hashable,
 ) -> Explanation:
     """Run as `simulate` does up to the request with this index label, and show its decision."""
-    service, arrays = Service(points, scenario), request_arrays(requests)
+    finder, arrays = PairFinder(points, scenario), request_arrays(requests)
     found = requests.index.get_indexer_for([request])
     if len(found) != 1 or found[0] < 0:
         raise ValueError(f"There must be exactly one request with the index label {request!r}")
     row, order = int(found[0]), event_order(arrays.request_s)
-    engine, answers = Engine(service, policy), empty_answers(len(requests))
-    for batch in service.batches(arrays, order[: int(np.argmax(order == row))]):
+    engine, answers = Engine(finder, policy), empty_answers(len(requests))
+    for batch in finder.batches(arrays, order[: int(np.argmax(order == row))]):
         engine.answer(batch, answers)
 
-    (batch,) = service.batches(arrays, np.array([row]))
+    (batch,) = finder.batches(arrays, np.array([row]))
     own = batch.pairs
     planned = _planned_trips(engine.book, arrays.request_s[row])
     scores = engine.decider.scores(engine.run_on(batch, answers), 0, batch) if own.start[1] else {}

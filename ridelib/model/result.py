@@ -11,7 +11,7 @@ from ridelib.kernels.loop import NEW_TRIP, SHARED, STATUSES, UNSERVED, Answers
 from ridelib.kernels.pairs import REASONS
 from ridelib.kernels.rules import Requests
 from ridelib.kernels.totals import Totals, add_up
-from ridelib.model.service import Service
+from ridelib.model.finder import PairFinder
 
 CO2_KG_PER_KM = 0.17
 KPIS = (
@@ -90,10 +90,10 @@ def assignments_of(answers: Answers, index: pd.Index) -> pd.DataFrame:
 
 
 def make_result(
-    service: Service, requests: Requests, answers: Answers, source: pd.DataFrame
+    finder: PairFinder, requests: Requests, answers: Answers, source: pd.DataFrame
 ) -> Result:
     """The tables take their index, and any mark such as "synthetic", from the `source` frame."""
-    totals = add_up(service.index, requests, answers)
+    totals = add_up(finder.index, requests, answers)
     trips = pd.DataFrame(
         {
             "pickup_point": answers.pickup[totals.opener],

@@ -13,8 +13,8 @@ from ridelib.kernels.groups import Options, departure_windows
 from ridelib.kernels.jit import Ints
 from ridelib.kernels.loop import NEW_TRIP, SHARED, UNSERVED, Answers, empty_answers
 from ridelib.kernels.rules import Requests
+from ridelib.model.finder import PairFinder, event_order
 from ridelib.model.result import Result, make_result
-from ridelib.model.service import Service, event_order
 from ridelib.planning.packing import Packing, Pool
 from ridelib.scenario import Scenario
 
@@ -38,7 +38,7 @@ class Hindsight:
 
 
 def _list_options(
-    service: Service, requests: Requests, order: Ints, answers: Answers
+    finder: PairFinder, requests: Requests, order: Ints, answers: Answers
 ) -> pd.DataFrame:
     """One row for each feasible pair of each request, in the order of `Options`.
 
@@ -47,13 +47,13 @@ def _list_options(
     rank = np.empty(len(order), np.int64)
     rank[order] = np.arange(len(order))
     tables = []
-    for batch in service.batches(requests, order):
+    for batch in finder.batches(requests, order):
         pairs = batch.pairs
         answers.reason[pairs.row], answers.direct_m[pairs.row] = pairs.reason, pairs.direct_m
-        earliest_s, latest_s = departure_windows(service.rules, requests, pairs)
+        earliest_s, latest_s = departure_windows(finder.rules, requests, pairs)
         columns = {
             "request": np.repeat(rank[pairs.row], np.diff(pairs.start)),
-            "pair": pairs.pickup.astype(np.int64) * len(service.lon) + pairs.dropoff,
+            "pair": pairs.pickup.astype(np.int64) * len(finder.lon) + pairs.dropoff,
             "earliest_s": earliest_s,
             "latest_s": latest_s,
             "walk_to_m": pairs.walk_to_m,
@@ -122,11 +122,11 @@ def hindsight(
     """
     limit_s = math.inf if time_limit_s is None else number("time_limit_s", time_limit_s, 0)
     deadline = time.monotonic() + limit_s
-    service, arrays = Service(points, scenario), request_arrays(requests)
+    finder, arrays = PairFinder(points, scenario), request_arrays(requests)
     order, answers = event_order(arrays.request_s), empty_answers(len(requests))
     answers.status[:] = UNSERVED
     bound_km = 0.0
-    if len(order) and len(table := _list_options(service, arrays, order, answers)):
+    if len(order) and len(table := _list_options(finder, arrays, order, answers)):
         options = _as_arrays(table, scenario.max_time_diff_s)
         km, party = answers.direct_m[order] / 1000, arrays.passengers[order]
         served = np.bincount(options.request, minlength=len(order)) > 0
@@ -135,4 +135,4 @@ def hindsight(
         rows = order[seated["request"]]
         _write_down(seated, rows, arrays.start_s[rows], len(points), answers)
     # Sums in another order round differently, and the bound must hold to the last digit.
-    return Hindsight(bound_km * (1 + 1e-9), make_result(service, arrays, answers, requests))
+    return Hindsight(bound_km * (1 + 1e-9), make_result(finder, arrays, answers, requests))

@@ -14,7 +14,7 @@ from ridelib.inputs.tables import point_arrays, trip_arrays
 from ridelib.kernels.geometry import EARTH_RADIUS_M, distances_m
 from ridelib.kernels.jit import Floats, Ints
 from ridelib.kernels.rules import party_fits
-from ridelib.model.service import rules_of
+from ridelib.model.finder import rules_of
 from ridelib.planning.search import Search, make_demand
 from ridelib.scenario import Scenario
 

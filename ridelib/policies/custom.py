@@ -12,8 +12,8 @@ from numba.extending import is_jitted, overload
 from ridelib.inputs.tables import as_datetimes
 from ridelib.kernels.custom import FeasiblePairs, PlannedTrips, Request, is_allowed, situation
 from ridelib.kernels.loop import Run, next_new_trip, open_trip
-from ridelib.model.service import Batch, Service
-from ridelib.policies.base import Decider, Policy
+from ridelib.model.finder import Batch, PairFinder
+from ridelib.model.policy import Decider, Policy
 from ridelib.policies.popularity import Popularity
 from ridelib.scenario import Scenario
 
@@ -116,10 +116,10 @@ class Custom(Policy):
             f"earliest_s={pairs.earliest_s[choice]} to latest_s={pairs.latest_s[choice]}."
         )
 
-    def _decider(self, service: Service) -> Decider:
-        table, around = self._popularity, service.surroundings(service.rules.max_walk_m)
+    def _decider(self, finder: PairFinder) -> Decider:
+        table, around = self._popularity, finder.surroundings(finder.rules.max_walk_m)
         if table:
-            self._require_fit(service)
+            self._require_fit(finder)
         drive = _drive_compiled if is_jitted(self._choose) else _drive
 
         def advance(run: Run, k: int, batch: Batch) -> int:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ridelib.checks import one_of
 from ridelib.model.compare import distinct_names
-from ridelib.policies.base import Policy
+from ridelib.model.policy import Policy
 from ridelib.policies.custom import Custom
 from ridelib.policies.lookahead import Lookahead
 from ridelib.policies.paper import Nearest, Weighted

@@ -25,8 +25,8 @@ from ridelib.kernels.lookahead import appraise, make_outlook, run_lookahead
 from ridelib.kernels.loop import Run
 from ridelib.kernels.rules import Requests
 from ridelib.kernels.sparse import sum_pairs
-from ridelib.model.service import Batch, Service
-from ridelib.policies.base import Decider, FittedOn, Policy, Scores
+from ridelib.model.finder import Batch, PairFinder
+from ridelib.model.policy import Decider, FittedOn, Policy, Scores
 from ridelib.scenario import DAY_S, Scenario
 
 DEPENDS_ON = ("max_walk_s", "walk_speed_kmh", "walking_combined", "max_walk_ratio", "capacity")
@@ -56,15 +56,15 @@ def _copies(history: Requests, rng: np.random.Generator) -> Iterator[Requests]:
         yield Requests._make((*history[:2], *ends, history.passengers))
 
 
-def _km_table(service: Service, history: Requests, rng: np.random.Generator) -> sparse.csr_array:
-    count, slot = len(service.lon), slots_of(history.start_s)
+def _km_table(finder: PairFinder, history: Requests, rng: np.random.Generator) -> sparse.csr_array:
+    count, slot = len(finder.lon), slots_of(history.start_s)
     rows = {now: np.flatnonzero(slot == now) for now in np.flatnonzero(np.bincount(slot)).tolist()}
     tables = {now: sparse.csr_array((count, count)) for now in rows}
     copies = 0
     for requests in _copies(history, rng):
         copies += 1
         for now, own in rows.items():
-            for batch in service.batches(requests, own, room=2**20):
+            for batch in finder.batches(requests, own, room=2**20):
                 sums = sum_pairs(batch.pairs, batch.pairs.direct_m / 1000, count)
                 tables[now] += sparse.csr_array(sums, (count, count))
     table = sparse.csr_array((count, count * SLOTS), dtype=np.float32)
@@ -88,14 +88,14 @@ def _blend(start_s: Ints) -> Floats:
     return np.asarray(weight / np.maximum(weight @ hours_seen, 1e-9)[:, None])
 
 
-def _typical_riders(service: Service, history: Requests, rng: np.random.Generator) -> Floats:
+def _typical_riders(finder: PairFinder, history: Requests, rng: np.random.Generator) -> Floats:
     """For each point, origins and destinations of history that are spread as all near it are."""
-    riders = np.zeros((len(service.lon), 4, RIDERS), np.float32)
+    riders = np.zeros((len(finder.lon), 4, RIDERS), np.float32)
     some = rng.permutation(len(history.start_s))[:_ENOUGH_REQUESTS]
-    size = _PLACES_TO_PICK_FROM if len(service.lon) < 20_000 else RIDERS
+    size = _PLACES_TO_PICK_FROM if len(finder.lon) < 20_000 else RIDERS
     # A stride pairs each origin with a destination in another direction and at another distance.
     for end, stride, (lon, lat) in ((0, 1, history[2:4]), (2, 27, history[4:6])):
-        offsets, count = sample_near(service.index, lon[some], lat[some], size)
+        offsets, count = sample_near(finder.index, lon[some], lat[some], size)
         evenly = (np.arange(RIDERS) * stride % RIDERS + 0.5) / RIDERS
         for point in np.flatnonzero(count):
             east, north = own = offsets[point, : count[point]].T
@@ -110,9 +110,9 @@ def _share_up_to(values: Ints, last: int) -> Floats:
     return np.asarray(np.cumsum(counts) / max(counts.sum(), 1))
 
 
-def fit_forecast(service: Service, history: Requests) -> Forecast:
+def fit_forecast(finder: PairFinder, history: Requests) -> Forecast:
     rng = np.random.default_rng(0)  # The same history gives the same policy.
-    table = _km_table(service, history, rng)
+    table = _km_table(finder, history, rng)
     lead_steps = -((history.request_s - history.start_s) // LEAD_STEP_S)
     longest = int(np.clip(lead_steps.max(initial=1), 1, DAY_S // LEAD_STEP_S))
     return Forecast(
@@ -120,9 +120,9 @@ def fit_forecast(service: Service, history: Requests) -> Forecast:
         table.indices.astype(np.int32),
         table.data.astype(np.float32),
         _blend(history.start_s),
-        _typical_riders(service, history, rng),
+        _typical_riders(finder, history, rng),
         _share_up_to(np.minimum(lead_steps, longest), longest),
-        _share_up_to(history.passengers, service.rules.capacity),
+        _share_up_to(history.passengers, finder.rules.capacity),
     )
 
 
@@ -146,22 +146,22 @@ class Lookahead(Policy):
         return f"Lookahead(max_shift_s={self.max_shift_s})" if self.max_shift_s else "Lookahead"
 
     def fit(self, history: pd.DataFrame, points: pd.DataFrame, scenario: Scenario) -> Self:
-        service, arrays = Service(points, scenario), request_arrays(history, "history")
-        self._forecast = fit_forecast(service, arrays)
-        self._fitted_on = FittedOn.of(service, DEPENDS_ON, arrays.start_s)
+        finder, arrays = PairFinder(points, scenario), request_arrays(history, "history")
+        self._forecast = fit_forecast(finder, arrays)
+        self._fitted_on = FittedOn.of(finder, DEPENDS_ON, arrays.start_s)
         return self
 
     def _fitted_like(self, other: "Lookahead") -> Self:
         self._forecast, self._fitted_on = other._forecast, other._fitted_on
         return self
 
-    def _decider(self, service: Service) -> Decider:
+    def _decider(self, finder: PairFinder) -> Decider:
         self.__post_init__()
-        self._require_fit(service)
+        self._require_fit(finder)
         forecast = self._forecast
         assert forecast is not None
-        around = service.surroundings(service.rules.reach_m)
-        outlook = make_outlook(forecast, service.index, self.max_shift_s, around)
+        around = finder.surroundings(finder.rules.reach_m)
+        outlook = make_outlook(forecast, finder.index, self.max_shift_s, around)
 
         def look_up(batch: Batch) -> Floats:
             return look_up_demand(forecast, batch.requests, batch.pairs)

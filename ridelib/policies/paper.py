@@ -10,8 +10,8 @@ from ridelib.checks import number, one_of, whole
 from ridelib.kernels.loop import Run
 from ridelib.kernels.overlap import FORMULAS
 from ridelib.kernels.weighted import Weighing, run_nearest, run_weighted, score_pairs
-from ridelib.model.service import Batch, Service
-from ridelib.policies.base import Decider, Policy, Scores
+from ridelib.model.finder import Batch, PairFinder
+from ridelib.model.policy import Decider, Policy, Scores
 from ridelib.policies.popularity import Popularity
 from ridelib.scenario import DAY_S, Scenario
 
@@ -30,7 +30,7 @@ class Nearest(Policy):
     def __post_init__(self) -> None:
         self.delay_s = whole("delay_s", self.delay_s, 0, DAY_S)
 
-    def _decider(self, service: Service) -> Decider:
+    def _decider(self, finder: PairFinder) -> Decider:
         self.__post_init__()
         delay_s = self.delay_s
         return Decider(lambda run, k, batch: run_nearest(run, k, delay_s))
@@ -68,21 +68,21 @@ class Weighted(Policy):
         self._popularity, self._fitted_on = popularity, popularity._fitted_on
         return self
 
-    def _weighing(self, service: Service) -> Weighing:
+    def _weighing(self, finder: PairFinder) -> Weighing:
         self.__post_init__()
         return Weighing(
             self.alpha,
             FORMULAS.index(self.overlap_formula),
             self.delay_s,
-            service.surroundings(self.overlap_radius * service.rules.max_walk_m),
-            np.zeros(service.most_pairs),
-            np.zeros(service.most_pairs),
+            finder.surroundings(self.overlap_radius * finder.rules.max_walk_m),
+            np.zeros(finder.most_pairs),
+            np.zeros(finder.most_pairs),
         )
 
-    def _decider(self, service: Service) -> Decider:
-        self._require_fit(service)
+    def _decider(self, finder: PairFinder) -> Decider:
+        self._require_fit(finder)
         assert self._popularity is not None
-        look_up, weighing = self._popularity._look_up, self._weighing(service)
+        look_up, weighing = self._popularity._look_up, self._weighing(finder)
 
         def scores(run: Run, k: int, batch: Batch) -> Scores:
             popularity = batch.note(look_up)

@@ -10,8 +10,8 @@ from ridelib.checks import whole
 from ridelib.inputs.tables import MAX_PARTY, trip_arrays
 from ridelib.kernels.jit import Ints
 from ridelib.kernels.sparse import look_up_hourly, sum_pairs
-from ridelib.model.service import Batch, Service
-from ridelib.policies.base import FittedOn
+from ridelib.model.finder import Batch, PairFinder
+from ridelib.model.policy import FittedOn
 from ridelib.scenario import Scenario
 
 DEPENDS_ON = ("max_walk_s", "walk_speed_kmh", "walking_combined")
@@ -26,21 +26,19 @@ class Popularity:
 
     @classmethod
     def fit(cls, history: pd.DataFrame, points: pd.DataFrame, scenario: Scenario) -> "Popularity":
-        service, requests = Service(points, scenario), trip_arrays(history, "history")
-        walking_only = service.rules._replace(
+        finder, requests = PairFinder(points, scenario), trip_arrays(history, "history")
+        walking_only = finder.rules._replace(
             max_walk_ratio=np.inf, capacity=MAX_PARTY, max_time_diff_s=2**40
         )
         hour, shape = (requests.start_s // 3600 % 24).astype(np.int8), (len(points), len(points))
         hourly = []
         for now in range(24):
             counts = sparse.csr_array(shape, dtype=np.int32)
-            for batch in service.batches(
-                requests, np.flatnonzero(hour == now), walking_only, 2**20
-            ):
+            for batch in finder.batches(requests, np.flatnonzero(hour == now), walking_only, 2**20):
                 sums = sum_pairs(batch.pairs, np.ones(len(batch.pairs.row)), len(points))
                 counts += sparse.csr_array(sums, shape, dtype=np.int32)
             hourly.append(counts)
-        return cls._of(sparse.vstack(hourly), FittedOn.of(service, DEPENDS_ON, requests.start_s))
+        return cls._of(sparse.vstack(hourly), FittedOn.of(finder, DEPENDS_ON, requests.start_s))
 
     @classmethod
     def _of(cls, counts: sparse.sparray, fitted_on: FittedOn) -> "Popularity":
@@ -75,7 +73,7 @@ class Popularity:
             (table["popularity"], (row, table["dropoff_point"])), (24 * len(points), len(points))
         )
         start_s = trip_arrays(history, "history").start_s
-        return cls._of(counts, FittedOn.of(Service(points, scenario), DEPENDS_ON, start_s))
+        return cls._of(counts, FittedOn.of(PairFinder(points, scenario), DEPENDS_ON, start_s))
 
     def _look_up(self, batch: Batch) -> Ints:
         table = self._counts

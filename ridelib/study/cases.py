@@ -13,7 +13,7 @@ from ridelib.experiment.setup import SCENARIO_FIELDS, Setup, scenario_from
 from ridelib.files import digest
 from ridelib.inputs.city import City
 from ridelib.model.compare import by_day
-from ridelib.policies.base import Policy
+from ridelib.model.policy import Policy
 from ridelib.scenario import SCENARIOS, Scenario
 
 # To choose α on history alone, its last fifth is held back from a second fit.

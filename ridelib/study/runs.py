@@ -17,7 +17,7 @@ from tqdm import tqdm
 import ridelib
 from ridelib.files import digest
 from ridelib.model.engine import MODEL_REVISION
-from ridelib.policies.base import Policy
+from ridelib.model.policy import Policy
 from ridelib.study import tasks
 from ridelib.study.cases import Case, Day
 from ridelib.study.cluster import connect, wait_for_workers

@@ -10,8 +10,8 @@ from ridelib.inputs.city import City
 from ridelib.inputs.tables import joined, seconds
 from ridelib.model.compare import figures_of
 from ridelib.model.engine import MODEL_REVISION
-from ridelib.model.service import Service
-from ridelib.policies.base import Policy
+from ridelib.model.finder import PairFinder
+from ridelib.model.policy import Policy
 from ridelib.policies.lineup import fit_all
 from ridelib.scenario import Scenario
 
@@ -42,7 +42,7 @@ def run_day(job: Job, trips: pd.DataFrame, wanted: list[int]) -> list[dict[str, 
     """The figures of the policies at the `wanted` positions."""
     requests, policies = job.requests(trips), [job.policies[position] for position in wanted]
     start_s = seconds(requests["start_time"])
-    runs = figures_of(Service(job.points, job.scenario), requests, policies, second_core=False)
+    runs = figures_of(PairFinder(job.points, job.scenario), requests, policies, second_core=False)
     gaps = {id(policy._fitted_on): policy for policy in policies}
     hours = {key: len(policy._hours_without_history(start_s)) for key, policy in gaps.items()}
     return [

@@ -13,7 +13,7 @@ import pytest
 
 import ridelib as rl
 from ridelib.cli import main
-from ridelib.inputs.fetching import services, web
+from ridelib.inputs.fetching import providers, web
 from tests.cases import town_trips
 from tests.inputs.test_zones import zipped_shapefile
 
@@ -51,7 +51,7 @@ def soql(query):
     if query.get("$order") != ":id":
         rows = rows.sample(frac=1)
     page = rows[int(query.get("$offset", 0)) :][: int(query.get("$limit", 1000))]
-    page = page.set_axis(services.SCHEMA.names, axis=1)[query["$select"].split(",")]
+    page = page.set_axis(providers.SCHEMA.names, axis=1)[query["$select"].split(",")]
     return page.to_csv(index=False, quoting=1, date_format="%Y-%m-%dT%H:%M:%S.000").encode()
 
 
@@ -101,7 +101,7 @@ def server(tmp_path, monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Services) as running:
         running.log, running.faults, running.waits = [], {}, []
         monkeypatch.setattr(web, "sleep", running.waits.append)
-        monkeypatch.setattr(services, "PAGE_ROWS", 600)
+        monkeypatch.setattr(providers, "PAGE_ROWS", 600)
 
         def fetch(source, *more):
             path = {"azure": "nyctlc", "socrata": "rows.csv", "zones": "zones.zip"}[source]

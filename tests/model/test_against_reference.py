@@ -65,9 +65,9 @@ def test_same_decisions_when_one_point_holds_hundreds_of_trips():
 
 
 def test_same_decisions_across_many_batches(monkeypatch):
-    from ridelib.model.service import Service
+    from ridelib.model.finder import PairFinder
 
-    monkeypatch.setattr(Service.batches, "__defaults__", (None, 20))
+    monkeypatch.setattr(PairFinder.batches, "__defaults__", (None, 20))
     scenario = rl.Scenario()
     result, expected = both(*town(scenario), scenario, 0.4)
     assert result.kpis["saved_requests"] > 30 and decisions(result) == expected

@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from ridelib import checks
 from ridelib.files import atomic
-from ridelib.inputs.fetching.services import AZURE_URL, SOCRATA_URL, from_azure, from_socrata
+from ridelib.inputs.fetching.providers import AZURE_URL, SOCRATA_URL, from_azure, from_socrata
 from ridelib.inputs.fetching.web import BY_HAND, FetchError, Web
 from ridelib.inputs.zones import Zones
 

@@ -1,4 +1,4 @@
-"""What the engine asks of a policy, and the checks that fitted policies share."""
+"""What the engine asks of any policy, and the checks that fitted policies share."""
 
 import warnings
 from abc import ABC, abstractmethod
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ridelib.kernels.jit import Ints
 from ridelib.kernels.loop import Run
-from ridelib.model.service import Batch, Service
+from ridelib.model.finder import Batch, PairFinder
 from ridelib.scenario import Scenario
 
 Scores = dict[str, NDArray[Any]]
@@ -47,15 +47,15 @@ class FittedOn:
     hours: frozenset[int]
 
     @classmethod
-    def of(cls, service: Service, names: tuple[str, ...], start_s: Ints) -> "FittedOn":
-        settings = {name: getattr(service.scenario, name) for name in names}
-        return cls(service.points_digest, settings, hours_of(start_s))
+    def of(cls, finder: PairFinder, names: tuple[str, ...], start_s: Ints) -> "FittedOn":
+        settings = {name: getattr(finder.scenario, name) for name in names}
+        return cls(finder.points_digest, settings, hours_of(start_s))
 
-    def check(self, service: Service) -> None:
-        if service.points_digest != self.points_digest:
+    def check(self, finder: PairFinder) -> None:
+        if finder.points_digest != self.points_digest:
             raise ValueError("The policy was fitted on other points. Fit it again on these points.")
         for name, then in self.settings.items():
-            if (now := getattr(service.scenario, name)) != then:
+            if (now := getattr(finder.scenario, name)) != then:
                 raise ValueError(
                     f"The policy was fitted with {name}={then}, and this scenario has {now}. "
                     "Fit it again with this scenario."
@@ -84,14 +84,14 @@ class Policy(ABC):
         return self
 
     @abstractmethod
-    def _decider(self, service: Service) -> Decider: ...
+    def _decider(self, finder: PairFinder) -> Decider: ...
 
-    def _require_fit(self, service: Service) -> None:
+    def _require_fit(self, finder: PairFinder) -> None:
         if self._fitted_on is None:
             raise ValueError(
                 f"{self.name} is not fitted. Call .fit(history, points, scenario) first."
             )
-        self._fitted_on.check(service)
+        self._fitted_on.check(finder)
 
     def _hours_without_history(self, start_s: Ints) -> list[int]:
         return sorted(hours_of(start_s) - self._fitted_on.hours) if self._fitted_on else []

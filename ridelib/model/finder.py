@@ -1,4 +1,4 @@
-"""Meeting points under a scenario's rules: the search for pairs, and the points' neighbours."""
+"""The search for feasible pairs among meeting points, and for the points' neighbours."""
 
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
@@ -91,7 +91,7 @@ class Batch:
         return found
 
 
-class Service:
+class PairFinder:
     """What every run on the same points and scenario can share."""
 
     def __init__(self, points: pd.DataFrame, scenario: Scenario) -> None:

@@ -1,4 +1,4 @@
-"""The two services, each as a function from days of one month to those days' tables."""
+"""The two providers, each as a function from days of one month to those days' tables."""
 
 import base64
 import datetime as dt
