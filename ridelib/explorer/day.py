@@ -14,10 +14,10 @@ from ridelib.model.engine import simulate
 from ridelib.model.policy import Policy
 from ridelib.model.result import Result
 from ridelib.policies import lookahead, popularity
-from ridelib.policies.lineup import parse_policy
 from ridelib.policies.lookahead import Lookahead
 from ridelib.policies.paper import Weighted
 from ridelib.policies.popularity import Popularity
+from ridelib.policies.stored import parse_policy
 from ridelib.scenario import Scenario
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from ridelib.checks import number
 from ridelib.inputs.city import City, metres_per_degree
+from ridelib.provenance import made_with
 
 MAX_POINTS = 200_000
 _MAX_CELLS = 20_000_000
@@ -45,4 +46,5 @@ def meeting_points(
     keep = city.allows(lon, lat)
     if not keep.any():
         raise ValueError(f"spacing_m={spacing_m:g} leaves no meeting point in {city.name}")
-    return pd.DataFrame({"lon": lon[keep], "lat": lat[keep]})
+    points = pd.DataFrame({"lon": lon[keep], "lat": lat[keep]})
+    return made_with(points, "rl.meeting_points", spacing_m=spacing_m, grid_offset=offset)

@@ -7,6 +7,7 @@ from ridelib.checks import whole
 from ridelib.inputs.city import City, nyc
 from ridelib.inputs.tables import as_datetimes, rows_by_day, trip_arrays
 from ridelib.kernels.jit import Floats, Ints
+from ridelib.provenance import made_with
 from ridelib.scenario import DAY_S, Scenario
 
 
@@ -36,7 +37,8 @@ def make_requests(
     """
     arrays = trip_arrays(trips)
     place, lead = daily_draws(arrays.start_s, seed)
-    rows = np.flatnonzero(place < scenario.volume)
+    # Where trips are only a share of their day, the volume still counts against the whole day.
+    rows = np.flatnonzero(place < scenario.volume / trips.attrs.get("share", 1))
     if scenario.area != "all":
         city = city or nyc()
         for lon, lat in (arrays[2:4], arrays[4:6]):
@@ -44,6 +46,9 @@ def make_requests(
     least, greatest = scenario.lead_time_s
     lead_s = least + (lead[rows] * (greatest - least + 1)).astype(np.int64)
     start_s = arrays.start_s[rows]
-    return trips.iloc[rows].assign(
+    requests = trips.iloc[rows].assign(
         start_time=as_datetimes(start_s), request_time=as_datetimes(start_s - lead_s)
     )
+    requests.attrs.pop("share", None)
+    settings = {name: getattr(scenario, name) for name in ("area", "volume", "lead_time_s")}
+    return made_with(requests, "rl.make_requests", **settings, seed=seed)

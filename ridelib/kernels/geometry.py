@@ -56,6 +56,15 @@ def lens_area_m2(distance_m: float, radius_m: float) -> float:
     return 2 * (radius_m * radius_m * math.atan2(height, half) - half * height)
 
 
+@kernel
+def lens_areas_m2(distance_m: Floats, radius_m: Floats) -> Floats:
+    """`lens_area_m2` for each row of two arrays of equal length."""
+    areas = np.empty(len(distance_m))
+    for i in range(len(areas)):
+        areas[i] = lens_area_m2(distance_m[i], radius_m[i])
+    return areas
+
+
 @hot
 def offset_m(
     lon: float, lat: float, cos_lat: float, to_lon: float, to_lat: float

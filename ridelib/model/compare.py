@@ -1,7 +1,9 @@
 """Several policies on the same days, and their gains with intervals."""
 
 import sys
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
@@ -17,12 +19,14 @@ from ridelib.inputs.tables import (
 )
 from ridelib.kernels.totals import add_up
 from ridelib.model.engine import answer_all
-from ridelib.model.finder import PairFinder
+from ridelib.model.finder import PairFinder, checked_instance
 from ridelib.model.policy import Policy
 from ridelib.model.result import KPIS, kpis_of
+from ridelib.provenance import SCENARIO_FIELDS, inherited, made_with, steps_of
 from ridelib.scenario import Scenario
 
 CONFIDENCE = 0.95
+_REPEATS = ("seed", "grid")
 
 
 def date_of(day: int) -> str:
@@ -66,7 +70,7 @@ def compare(
 
     A day, by start time, is one instance. Its feasible pairs are found once for all policies.
     """
-    finder, arrays = PairFinder(points, scenario), request_arrays(requests)
+    finder, arrays = checked_instance(requests, points, scenario)
     names, days = distinct_names(policies), list(by_day(requests))
     rows = [
         {"day": day, "policy": name, "alpha": getattr(policy, "alpha", np.nan)} | figures
@@ -78,8 +82,29 @@ def compare(
     for policy in {id(policy._fitted_on): policy for policy in policies}.values():
         policy._warn_of_gaps(arrays.start_s)
     runs = pd.DataFrame(rows, columns=["day", "policy", "alpha", "requests", *KPIS])
-    runs.attrs = {"mark": requests.attrs["mark"]} if "mark" in requests.attrs else {}
-    return runs
+    runs.attrs = inherited(requests, points)
+    return made_with(runs, "rl.compare", **asdict(scenario))
+
+
+def _require_one_scenario(runs: pd.DataFrame) -> None:
+    named = [name for name in ("scenario", *SCENARIO_FIELDS) if name in runs]
+    if several := [name for name in named if runs[name].nunique() > 1]:
+        raise ValueError(
+            f"runs holds several scenarios. Take gains for one at a time: "
+            f"runs.groupby({several[0]!r}).apply(rl.gains)."
+        )
+    # pd.concat keeps what its tables were made with only if their scenarios are equal.
+    if "scenario" in runs or "rl.compare" in steps_of(runs):
+        return
+    key = ["day", "policy", *(name for name in _REPEATS if name in runs)]
+    if runs.duplicated(key).any():
+        warnings.warn(
+            "runs has several rows for one day and policy, and they are not known to be of one "
+            "scenario. They are averaged. If scenarios differ, take gains for one at a time, as "
+            "in runs.groupby(label).apply(rl.gains). If they are repeats of one scenario, tell "
+            f"them apart in a column named {' or '.join(map(repr, _REPEATS))}.",
+            stacklevel=4,
+        )
 
 
 def daily_gains(runs: pd.DataFrame, over: str = "Nearest", kpi: str = "saved_km") -> pd.DataFrame:
@@ -88,8 +113,7 @@ def daily_gains(runs: pd.DataFrame, over: str = "Nearest", kpi: str = "saved_km"
     Rows that share a day and a policy, such as several seeds or grids, are averaged first.
     """
     require_columns(runs, ("day", "policy", kpi), "runs")
-    if "scenario" in runs and runs["scenario"].nunique() > 1:
-        raise ValueError("runs holds several scenarios. Take gains for one at a time.")
+    _require_one_scenario(runs)
     saved = runs.groupby(["day", "policy"], sort=False)[kpi].mean().unstack(sort=False)
     if over not in saved:
         raise ValueError(f"runs has no policy {over!r} to compare with, only {list(saved)}")
@@ -114,6 +138,8 @@ def summarise(daily: pd.DataFrame) -> pd.DataFrame:
 def gains(runs: pd.DataFrame, over: str = "Nearest", kpi: str = "saved_km") -> pd.DataFrame:
     """Each policy's mean daily gain over another, with a 95 % interval over the days.
 
-    One day gives no standard deviation and no interval: those columns are NaN.
+    One day gives no standard deviation and no interval: those columns are NaN. Seeds and grids of
+    one scenario are averaged within a day. Runs of several scenarios get an error if a column
+    shows that, and otherwise a warning.
     """
     return summarise(daily_gains(runs, over, kpi))

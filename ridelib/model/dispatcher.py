@@ -15,6 +15,7 @@ from ridelib.kernels.rules import Requests
 from ridelib.model.engine import Engine
 from ridelib.model.finder import PairFinder
 from ridelib.model.policy import Policy
+from ridelib.provenance import warn_if_outdated
 from ridelib.scenario import Scenario
 
 Time = dt.datetime | np.datetime64 | str
@@ -66,6 +67,7 @@ class Dispatcher:
 
     def __init__(self, points: pd.DataFrame, policy: Policy, scenario: Scenario) -> None:
         self._finder, self._policy = PairFinder(points, scenario), policy
+        warn_if_outdated(scenario, points=points)
         self._engine = Engine(self._finder, policy)
         kinds = (np.int64, np.int64, float, float, float, float, np.int64)
         self._fields = [np.zeros(1, kind) for kind in kinds]

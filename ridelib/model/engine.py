@@ -5,11 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 
-from ridelib.inputs.tables import request_arrays
 from ridelib.kernels.book import empty_book, with_room
 from ridelib.kernels.loop import Answers, Run, empty_answers
 from ridelib.kernels.rules import Requests
-from ridelib.model.finder import Batch, PairFinder, event_order
+from ridelib.model.finder import Batch, PairFinder, checked_instance, event_order
 from ridelib.model.policy import Policy
 from ridelib.model.result import Result, make_result
 from ridelib.scenario import Scenario
@@ -76,7 +75,7 @@ def simulate(
     All requests form one instance, so a trip can be shared across midnight. To treat each day on
     its own, as the paper does, call this once a day.
     """
-    finder, arrays = PairFinder(points, scenario), request_arrays(requests)
+    finder, arrays = checked_instance(requests, points, scenario)
     (answers,) = answer_all(finder, arrays, [policy])
     policy._warn_of_gaps(arrays.start_s)
     return make_result(finder, arrays, answers, requests)

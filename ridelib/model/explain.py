@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ridelib.inputs.tables import as_datetimes, request_arrays
+from ridelib.inputs.tables import as_datetimes
 from ridelib.kernels.book import Book
 from ridelib.kernels.loop import UNSERVED, Answers, empty_answers
 from ridelib.model.engine import Engine
-from ridelib.model.finder import PairFinder, event_order
+from ridelib.model.finder import checked_instance, event_order
 from ridelib.model.policy import Policy
 from ridelib.model.result import assignments_of
 from ridelib.scenario import Scenario
@@ -53,7 +53,7 @@ def explain(
     request: Hashable,
 ) -> Explanation:
     """Run as `simulate` does up to the request with this index label, and show its decision."""
-    finder, arrays = PairFinder(points, scenario), request_arrays(requests)
+    finder, arrays = checked_instance(requests, points, scenario)
     found = requests.index.get_indexer_for([request])
     if len(found) != 1 or found[0] < 0:
         raise ValueError(f"There must be exactly one request with the index label {request!r}")

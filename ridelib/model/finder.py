@@ -9,7 +9,7 @@ import pandas as pd
 
 from ridelib.files import digest
 from ridelib.inputs.grid import MAX_POINTS
-from ridelib.inputs.tables import frozen, point_arrays
+from ridelib.inputs.tables import frozen, point_arrays, request_arrays
 from ridelib.kernels.index import (
     Neighbours,
     PointIndex,
@@ -21,6 +21,7 @@ from ridelib.kernels.jit import Floats, Ints
 from ridelib.kernels.overlap import Surroundings, make_surroundings
 from ridelib.kernels.pairs import Pairs, find_pairs
 from ridelib.kernels.rules import Requests, Rules
+from ridelib.provenance import warn_if_outdated
 from ridelib.scenario import Scenario
 
 T = TypeVar("T")
@@ -122,3 +123,12 @@ class PairFinder:
             pairs = find_pairs(self.index, rules or self.rules, requests, some, size)
             yield Batch(requests, pairs)
             rows = rows[len(pairs.row) :]
+
+
+def checked_instance(
+    requests: pd.DataFrame, points: pd.DataFrame, scenario: Scenario
+) -> tuple[PairFinder, Requests]:
+    """A user's frames, ready for the kernels, with a warning if another scenario made them."""
+    finder, arrays = PairFinder(points, scenario), request_arrays(requests)
+    warn_if_outdated(scenario, requests=requests, points=points)
+    return finder, arrays

@@ -3,16 +3,18 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ridelib.files import PathLike
 from ridelib.kernels.jit import Ints
 from ridelib.kernels.loop import Run
 from ridelib.model.finder import Batch, PairFinder
+from ridelib.model.policy_file import Tables, write_policy_file
 from ridelib.scenario import Scenario
 
 Scores = dict[str, NDArray[Any]]
@@ -71,8 +73,11 @@ class Policy(ABC):
     @property
     def name(self) -> str:
         """What tables call the policy: how to make it, with the defaults left out."""
+        return self._spelt("{:.10g}".format)
+
+    def _spelt(self, spell_number: Callable[[float], str]) -> str:
         settings = [
-            f"{field.name}={value!r}" if field.kw_only else f"{value:.10g}"
+            f"{field.name}={value!r}" if field.kw_only else spell_number(value)
             for field in fields(self)  # type: ignore[arg-type]
             if field.init
             and ((value := getattr(self, field.name)) != field.default or not field.kw_only)
@@ -82,6 +87,24 @@ class Policy(ABC):
     def fit(self, history: pd.DataFrame, points: pd.DataFrame, scenario: Scenario) -> Self:
         """Learn from earlier requests, and return this policy."""
         return self
+
+    def save(self, path: PathLike) -> None:
+        """Write the policy and its fit to one file, for `rl.load_policy`."""
+        if not self._storable:
+            raise ValueError(
+                f"{self.name} is your own code, which a policy file cannot hold. Keep the "
+                "function, and fit it again."
+            )
+        fit = self._fitted_on and asdict(self._fitted_on) | {"hours": sorted(self._fitted_on.hours)}
+        write_policy_file(path, {"policy": self._spelt(repr), "fitted_on": fit}, self._tables())
+
+    def _tables(self) -> Tables:
+        """What the policy has learnt, as arrays."""
+        return {}
+
+    def _restore(self, tables: Tables, fitted_on: FittedOn) -> None:
+        """The inverse of `_tables`."""
+        self._fitted_on = fitted_on
 
     @abstractmethod
     def _decider(self, finder: PairFinder) -> Decider: ...

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ridelib.checks import number
-from ridelib.inputs.tables import request_arrays
 from ridelib.kernels.groups import Options, departure_windows
 from ridelib.kernels.jit import Ints
 from ridelib.kernels.loop import NEW_TRIP, SHARED, UNSERVED, Answers, empty_answers
 from ridelib.kernels.rules import Requests
-from ridelib.model.finder import PairFinder, event_order
+from ridelib.model.finder import PairFinder, checked_instance, event_order
 from ridelib.model.result import Result, make_result
 from ridelib.planning.packing import Packing, Pool
 from ridelib.scenario import Scenario
@@ -122,7 +121,7 @@ def hindsight(
     """
     limit_s = math.inf if time_limit_s is None else number("time_limit_s", time_limit_s, 0)
     deadline = time.monotonic() + limit_s
-    finder, arrays = PairFinder(points, scenario), request_arrays(requests)
+    finder, arrays = checked_instance(requests, points, scenario)
     order, answers = event_order(arrays.request_s), empty_answers(len(requests))
     answers.status[:] = UNSERVED
     bound_km = 0.0

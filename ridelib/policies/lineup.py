@@ -1,41 +1,21 @@
-"""Sets of policies: from a notebook's parameters, and fitted together."""
+"""Sets of policies, and fitting them together."""
 
-import ast
 import copy
 from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
-from ridelib.checks import one_of
 from ridelib.model.compare import distinct_names
 from ridelib.model.policy import Policy
 from ridelib.policies.custom import Custom
 from ridelib.policies.lookahead import Lookahead
 from ridelib.policies.paper import Nearest, Weighted
 from ridelib.policies.popularity import Popularity
+from ridelib.policies.stored import parse_policy
 from ridelib.scenario import Scenario
 
 ALPHAS = tuple(step / 10 for step in range(11))
-_BUILT_IN: dict[str, type[Policy]] = {
-    "nearest": Nearest,
-    "weighted": Weighted,
-    "lookahead": Lookahead,
-}
-
-
-def parse_policy(policy: str | Policy) -> Policy:
-    """The inverse of `Policy.name`, for the built-in policies. Nothing in the text is run."""
-    if isinstance(policy, Policy):
-        return policy
-    name, bracket, rest = str(policy).strip().partition("(")
-    kind = _BUILT_IN[one_of("policy", name.lower(), _BUILT_IN)]
-    try:
-        call: Any = ast.parse("_(" + (rest if bracket else ")"), mode="eval").body
-        settings = {item.arg: ast.literal_eval(item.value) for item in call.keywords}
-        return kind(*map(ast.literal_eval, call.args), **settings)
-    except (SyntaxError, TypeError, AttributeError, ValueError) as error:
-        raise ValueError(f"Cannot make the policy {policy!r}: {error}") from None
 
 
 def lineup(

@@ -27,6 +27,7 @@ from ridelib.kernels.rules import Requests
 from ridelib.kernels.sparse import sum_pairs
 from ridelib.model.finder import Batch, PairFinder
 from ridelib.model.policy import Decider, FittedOn, Policy, Scores
+from ridelib.model.policy_file import Tables
 from ridelib.scenario import DAY_S, Scenario
 
 DEPENDS_ON = ("max_walk_s", "walk_speed_kmh", "walking_combined", "max_walk_ratio", "capacity")
@@ -154,6 +155,12 @@ class Lookahead(Policy):
     def _fitted_like(self, other: "Lookahead") -> Self:
         self._forecast, self._fitted_on = other._forecast, other._fitted_on
         return self
+
+    def _tables(self) -> Tables:
+        return self._forecast._asdict() if self._forecast else {}
+
+    def _restore(self, tables: Tables, fitted_on: FittedOn) -> None:
+        self._forecast, self._fitted_on = Forecast(**tables), fitted_on
 
     def _decider(self, finder: PairFinder) -> Decider:
         self.__post_init__()

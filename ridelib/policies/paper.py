@@ -11,7 +11,8 @@ from ridelib.kernels.loop import Run
 from ridelib.kernels.overlap import FORMULAS
 from ridelib.kernels.weighted import Weighing, run_nearest, run_weighted, score_pairs
 from ridelib.model.finder import Batch, PairFinder
-from ridelib.model.policy import Decider, Policy, Scores
+from ridelib.model.policy import Decider, FittedOn, Policy, Scores
+from ridelib.model.policy_file import Tables
 from ridelib.policies.popularity import Popularity
 from ridelib.scenario import DAY_S, Scenario
 
@@ -67,6 +68,12 @@ class Weighted(Policy):
         """Take a popularity that is fitted already, so that many weights need one fit."""
         self._popularity, self._fitted_on = popularity, popularity._fitted_on
         return self
+
+    def _tables(self) -> Tables:
+        return self._popularity._tables() if self._popularity else {}
+
+    def _restore(self, tables: Tables, fitted_on: FittedOn) -> None:
+        self.using(Popularity._restored(tables, fitted_on))
 
     def _weighing(self, finder: PairFinder) -> Weighing:
         self.__post_init__()

@@ -1,6 +1,7 @@
 """How many earlier requests could have used each pair, by hour of the day."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from ridelib.kernels.jit import Ints
 from ridelib.kernels.sparse import look_up_hourly, sum_pairs
 from ridelib.model.finder import Batch, PairFinder
 from ridelib.model.policy import FittedOn
+from ridelib.model.policy_file import Tables
+from ridelib.provenance import inherited
 from ridelib.scenario import Scenario
 
 DEPENDS_ON = ("max_walk_s", "walk_speed_kmh", "walking_combined")
@@ -23,6 +26,7 @@ class Popularity:
 
     _counts: sparse.csr_array  # Row: hour x points + pick-up. Column: drop-off.
     _fitted_on: FittedOn
+    attrs: dict[str, Any] = field(default_factory=dict)  # What it was made with.
 
     @classmethod
     def fit(cls, history: pd.DataFrame, points: pd.DataFrame, scenario: Scenario) -> "Popularity":
@@ -38,7 +42,10 @@ class Popularity:
                 sums = sum_pairs(batch.pairs, np.ones(len(batch.pairs.row)), len(points))
                 counts += sparse.csr_array(sums, shape, dtype=np.int32)
             hourly.append(counts)
-        return cls._of(sparse.vstack(hourly), FittedOn.of(finder, DEPENDS_ON, requests.start_s))
+        fitted = cls._of(sparse.vstack(hourly), FittedOn.of(finder, DEPENDS_ON, requests.start_s))
+        attrs = inherited(history, points)
+        attrs["made_with"]["rl.Popularity.fit"] = fitted._fitted_on.settings
+        return replace(fitted, attrs=attrs)
 
     @classmethod
     def _of(cls, counts: sparse.sparray, fitted_on: FittedOn) -> "Popularity":
@@ -59,6 +66,7 @@ class Popularity:
                 "popularity": entries.data,
             }
         )
+        table.attrs = self.attrs
         if hour is None:
             return table
         return table[table["hour"] == whole("hour", hour, 0, 23)].reset_index(drop=True)
@@ -74,6 +82,16 @@ class Popularity:
         )
         start_s = trip_arrays(history, "history").start_s
         return cls._of(counts, FittedOn.of(PairFinder(points, scenario), DEPENDS_ON, start_s))
+
+    def _tables(self) -> Tables:
+        table = self._counts
+        return {"count": table.data, "column": table.indices, "start": table.indptr}
+
+    @classmethod
+    def _restored(cls, tables: Tables, fitted_on: FittedOn) -> "Popularity":
+        rows = len(tables["start"]) - 1
+        parts = tables["count"], tables["column"], tables["start"]
+        return cls._of(sparse.csr_array(parts, (rows, rows // 24)), fitted_on)
 
     def _look_up(self, batch: Batch) -> Ints:
         table = self._counts

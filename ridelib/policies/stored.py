@@ -1,0 +1,43 @@
+"""Policies from their names, and from the files that `Policy.save` writes."""
+
+import ast
+from typing import Any
+
+from ridelib.checks import one_of
+from ridelib.files import PathLike
+from ridelib.model.policy import FittedOn, Policy
+from ridelib.model.policy_file import read_policy_file
+from ridelib.policies.lookahead import Lookahead
+from ridelib.policies.paper import Nearest, Weighted
+
+_BUILT_IN: dict[str, type[Policy]] = {
+    kind.__name__.lower(): kind for kind in (Nearest, Weighted, Lookahead)
+}
+
+
+def parse_policy(policy: str | Policy) -> Policy:
+    """The inverse of `Policy.name`, for the built-in policies. Nothing in the text is run."""
+    if isinstance(policy, Policy):
+        return policy
+    name, bracket, rest = str(policy).strip().partition("(")
+    kind = _BUILT_IN[one_of("policy", name.lower(), _BUILT_IN)]
+    try:
+        call: Any = ast.parse("_(" + (rest if bracket else ")"), mode="eval").body
+        settings = {item.arg: ast.literal_eval(item.value) for item in call.keywords}
+        return kind(*map(ast.literal_eval, call.args), **settings)
+    except (SyntaxError, TypeError, AttributeError, ValueError) as error:
+        raise ValueError(f"Cannot make the policy {policy!r}: {error}") from None
+
+
+def load_policy(path: PathLike) -> Policy:
+    """A policy as `policy.save` stored it, with its fit. Nothing in the file is run.
+
+    The fit is good for the points and walking limits that it was made with, and for no others.
+    """
+    header, tables = read_policy_file(path)
+    policy = parse_policy(header["policy"])
+    if fit := header["fitted_on"]:
+        policy._restore(
+            tables, FittedOn(fit["points_digest"], fit["settings"], frozenset(fit["hours"]))
+        )
+    return policy

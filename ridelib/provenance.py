@@ -1,0 +1,99 @@
+"""What a frame was made with, kept in its `attrs`, and the one check of that against settings."""
+
+import datetime as dt
+import json
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ridelib.scenario import Scenario
+
+SCENARIO_FIELDS = tuple(field.name for field in fields(Scenario))
+
+
+class MadeWith(dict[str, dict[str, Any]]):
+    """The settings of each step that led to a frame, by the step's name.
+
+    `pd.concat` drops all `attrs`, the mark of synthetic data too, unless they are equal. So two of
+    these are equal if their scenarios are: seeds and grids may be joined, and scenarios may not.
+    """
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, dict) and _scenario_part(self) == _scenario_part(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+
+def _scenario_part(steps: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    return {k: v for step in steps.values() for k, v in step.items() if k in SCENARIO_FIELDS}
+
+
+def plain(value: Any) -> Any:
+    """A value as JSON gives it back. Policies and cities go by their names."""
+
+    def spelt(item: Any) -> Any:
+        if isinstance(item, Scenario):
+            return asdict(item)
+        if isinstance(item, np.generic | np.ndarray | pd.Index | pd.Series):
+            return item.tolist()
+        if isinstance(item, dt.date | os.PathLike):
+            return str(item)
+        if isinstance(item, Mapping):
+            return dict(item)
+        if isinstance(item, range):
+            return list(item)
+        if isinstance(name := getattr(item, "name", None), str):
+            return name
+        raise TypeError(f"A {type(item).__name__} cannot be a setting")
+
+    return json.loads(json.dumps(value, default=spelt))
+
+
+def steps_of(*sources: Any) -> MadeWith:
+    """What frames, or anything else with `attrs`, were made with."""
+    return MadeWith({k: v for own in sources for k, v in own.attrs.get("made_with", {}).items()})
+
+
+def inherited(source: Any, *more: Any) -> dict[str, Any]:
+    """The `attrs` of something computed from a source of demand and from other frames."""
+    names = {name: source.attrs[name] for name in ("mark", "data") if name in source.attrs}
+    return names | {"made_with": steps_of(source, *more)}
+
+
+def made_with(frame: pd.DataFrame, step: str, /, **settings: Any) -> pd.DataFrame:
+    """The frame, carrying the settings with which a step has made it.
+
+    `Stage.finish` refuses a saved frame whose settings are no longer the notebook's.
+    """
+    marked = frame.copy(deep=False)
+    marked.attrs["made_with"] = MadeWith(steps_of(frame) | {step: plain(settings)})
+    return marked
+
+
+def outdated(what: str, steps: MadeWith, settings: Mapping[str, Any]) -> Iterator[str]:
+    """Each setting that is not what it was when a step used it, with what to do about that."""
+    for step, own in steps.items():
+        for name, then in own.items():
+            if name in settings and (now := plain(settings[name])) != then:
+                yield (
+                    f"The {what} come from {step} with {name}={then!r}, but {name} is now "
+                    f"{now!r}. Run {step} again, and the steps after it."
+                )
+
+
+def warn_if_outdated(scenario: Scenario, **frames: pd.DataFrame) -> None:
+    """Volume, area, lead times and spacing act when requests and points are made, not in a run."""
+    for what, frame in frames.items():
+        for problem in outdated(what, steps_of(frame), asdict(scenario)):
+            warnings.warn(f"{problem} Until then the new value has no effect.", stacklevel=4)
+
+
+def data_name(frame: Any) -> str:
+    """What a caption calls the data behind a frame, if that is known."""
+    return str(frame.attrs.get("data") or frame.attrs.get("mark") or "")

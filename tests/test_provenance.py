@@ -1,0 +1,86 @@
+import io
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+import shapely
+
+import ridelib as rl
+from tests.cases import town_trips
+
+pytestmark = pytest.mark.filterwarnings("error")
+BASE = rl.Scenario()
+LAND = shapely.box(9.95, 49.97, 10.05, 50.03)
+CITY = rl.City(LAND, areas={"centre": LAND})
+TRIPS = town_trips(0, 300, days=2)
+RUNS = {
+    "simulate": lambda requests, points, own: rl.simulate(requests, points, rl.Nearest(), own),
+    "compare": lambda requests, points, own: rl.compare(requests, points, [rl.Nearest()], own),
+    "explain": lambda r, points, own: rl.explain(r, points, rl.Nearest(), own, r.index[0]),
+    "feasible_pairs": rl.feasible_pairs,
+    "hindsight": rl.hindsight,
+}
+
+
+def made_for(scenario, seed=0, offset=(0.5, 0.5)):
+    requests = rl.make_requests(TRIPS, scenario, seed, city=CITY)
+    return requests, rl.meeting_points(CITY, scenario.spacing_m, offset)
+
+
+@pytest.mark.parametrize("run", RUNS)
+@pytest.mark.parametrize(
+    ("name", "value", "step"),
+    [
+        ("volume", 0.5, "make_requests"),
+        ("area", "centre", "make_requests"),
+        ("lead_time_s", (60, 90), "make_requests"),
+        ("spacing_m", 400, "meeting_points"),
+    ],
+)
+def test_a_setting_that_can_no_longer_act_is_named(run, name, value, step):
+    changed = replace(BASE, **{name: value})
+    requests, points = made_for(BASE)
+    with pytest.warns(UserWarning, match=f"{name} is now .* Run rl.{step} again") as caught:
+        RUNS[run](requests[:100], points, changed)
+    assert [warning.filename for warning in caught] == [__file__]
+    RUNS[run](*made_for(changed), changed)
+
+
+def test_settings_of_the_run_itself_need_no_new_frames():
+    result = rl.simulate(*made_for(BASE), rl.Nearest(), rl.Scenario(capacity=1, max_walk_s=600))
+    assert result.kpis["saved_km"] == 0
+
+
+def test_frames_keep_their_settings_in_parquet():
+    requests, points = made_for(BASE)
+    stored = pd.read_parquet(io.BytesIO(requests.to_parquet()))
+    with pytest.warns(UserWarning, match="volume=0.75"):
+        rl.simulate(stored, points, rl.Nearest(), rl.Scenario(volume=1))
+
+
+def test_joined_seeds_keep_the_mark_of_synthetic_data():
+    days = [rl.make_requests(rl.synthetic_trips(1, 10, seed=n), BASE, seed=n) for n in (0, 1)]
+    assert pd.concat(days).attrs["mark"] == "synthetic"
+
+
+def runs_of(scenario, **options):
+    return RUNS["compare"](*made_for(scenario, **options), scenario)
+
+
+def test_gains_pool_seeds_and_grids_of_one_scenario():
+    runs = pd.concat([runs_of(BASE), runs_of(BASE, seed=1), runs_of(BASE, offset=(0.1, 0.1))])
+    assert rl.gains(runs)["days"].tolist() == [2]
+
+
+@pytest.mark.parametrize("change", [{"capacity": 2}, {"volume": 0.5}])
+def test_gains_do_not_pool_scenarios_in_silence(change):
+    parts = runs_of(BASE), runs_of(replace(BASE, **change))
+    labelled = pd.concat([own.assign(case=case) for case, own in enumerate(parts)])
+    for runs in (pd.concat(parts), labelled):
+        with pytest.warns(UserWarning, match="not known to be of one scenario"):
+            rl.gains(runs)
+    for name in ("scenario", "capacity"):
+        with pytest.raises(ValueError, match=rf"groupby\('{name}'\)"):
+            rl.gains(labelled.rename(columns={"case": name}))
+    assert len(labelled.groupby("case").apply(rl.gains)) == 2
+    assert len(rl.gains(labelled.rename(columns={"case": "seed"}))) == 1
