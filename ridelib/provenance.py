@@ -5,15 +5,13 @@ import json
 import os
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ridelib.scenario import Scenario
-
-SCENARIO_FIELDS = tuple(field.name for field in fields(Scenario))
+from ridelib.scenario import SCENARIO_FIELDS, Scenario
 
 
 class MadeWith(dict[str, dict[str, Any]]):

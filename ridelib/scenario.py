@@ -1,14 +1,28 @@
 """The settings of a service, and the paper's 18 scenarios."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, fields, replace
 from types import MappingProxyType
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ridelib.checks import number, whole
+from ridelib.checks import number, one_of, whole
 
 DAY_S = 86_400
+_MEANINGS = {
+    "spacing_m": "Between the grid's meeting points",
+    "max_walk_s": "Longest walk at each end (δd)",
+    "area": "Where both ends of a request lie",
+    "volume": "Share of the trips that become requests",
+    "capacity": "Seats in a taxi (κ)",
+    "lead_time_s": "Least and greatest time from request to start",
+    "max_walk_ratio": "Both walks against the direct distance, at most (φ)",
+    "max_time_diff_s": "From wanted start to departure, at most (δt)",
+    "walking_combined": "One limit of 2·δd on both walks together",
+    "walk_speed_kmh": "Walking speed",
+}
 
 
 @dataclass(frozen=True)
@@ -66,12 +80,37 @@ class Scenario:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
+    @classmethod
+    def named(cls, name: "str | Scenario" = "base", /, **changes: Any) -> "Scenario":
+        """One of `SCENARIOS`, or a scenario itself, with those changes that are not None."""
+        start = (
+            name if isinstance(name, Scenario) else SCENARIOS[one_of("scenario", name, SCENARIOS)]
+        )
+        for field in changes:
+            one_of("field of a scenario:", field, SCENARIO_FIELDS)
+        return replace(start, **{k: value for k, value in changes.items() if value is not None})
+
+    def _changes(self) -> dict[str, Any]:
+        """The fields that differ from the base."""
+        return {k: value for k, value in asdict(self).items() if value != getattr(Scenario, k)}
+
+    def _repr_html_(self) -> str:
+        changed = self._changes()
+        rows = {
+            name: (str(value), str(getattr(Scenario, name)) * (name in changed), _MEANINGS[name])
+            for name, value in asdict(self).items()
+        }
+        columns = ["value", "base, if it differs", "meaning"]
+        table = pd.DataFrame.from_dict(rows, "index", columns=columns)
+        return str(table.drop(columns=[] if changed else columns[1]).to_html(border=0))
+
     @property
     def walk_radius_m(self) -> float:
         """How far `max_walk_s` takes a rider."""
         return self.max_walk_s * self.walk_speed_kmh / 3.6
 
 
+SCENARIO_FIELDS = tuple(field.name for field in fields(Scenario))
 SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
     {
         "base": Scenario(),
@@ -94,3 +133,18 @@ SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
         "walking_combined": Scenario(walking_combined=True),
     }
 )
+
+
+def scenarios_of(given: Mapping[str, Any] | Iterable[str]) -> dict[str, Scenario]:
+    """Scenarios by name, from names in `SCENARIOS`, or from a mapping to scenarios or changes."""
+    if isinstance(given, Scenario):
+        raise ValueError("scenarios needs a name for each, as in {'vans': rl.Scenario(capacity=6)}")
+    if not isinstance(given, Mapping):
+        names = [given] if isinstance(given, str) else given
+        return {one_of("scenario", name, SCENARIOS): SCENARIOS[name] for name in names}
+    found = {}
+    for name, own in given.items():
+        if not isinstance(own, Scenario | Mapping):
+            raise ValueError(f"Scenario {name} must be like {{'capacity': 6}}, not {own!r}")
+        found[str(name)] = own if isinstance(own, Scenario) else Scenario.named(**own)
+    return found

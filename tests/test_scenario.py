@@ -45,3 +45,11 @@ def test_the_scenarios_are_the_papers_and_vary_one_field_each():
     changes = [len(dataclasses.asdict(own).items() - base) for own in rl.SCENARIOS.values()]
     assert changes == [0] + [1] * 17
     assert rl.Scenario().walk_radius_m == pytest.approx(637.5)
+
+
+def test_a_named_scenario_with_changes_shows_them():
+    scenario = rl.Scenario.named("high_walking", capacity=6, volume=None)
+    assert scenario == rl.Scenario(max_walk_s=600, capacity=6) == rl.Scenario.named(scenario)
+    assert "<td>6</td>\n      <td>4</td>" in scenario._repr_html_()
+    with pytest.raises(ValueError, match="Did you mean 'capacity'"):
+        rl.Scenario.named(capacty=6)

@@ -1,24 +1,35 @@
 """A city: its boundary, the land where no point may lie, and its named areas."""
 
 import functools
+import html
 import math
 import re
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
+from numpy.typing import NDArray
 
 from ridelib.checks import number, one_of
 from ridelib.files import RESOURCES, PathLike
 from ridelib.inputs.geojson import read_polygons
-from ridelib.inputs.tables import trip_arrays
+from ridelib.inputs.reading.sources import file_settings
+from ridelib.inputs.tables import require_columns, trip_arrays
 from ridelib.kernels.geometry import METRES_PER_DEGREE
 from ridelib.kernels.jit import Flags, Floats
+from ridelib.provenance import steps_of
 
 SHORE_M = 100
+ELSEWHERE = "Elsewhere"
+_NYC_CREDIT = "Boundaries: NYC Department of City Planning, simplified"
+_NEARLY_ALL = 0.99
+_NAMED_WITHIN_DEGREES = 0.005
+_COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
 
 def metres_per_degree(lat: float) -> tuple[float, float]:
@@ -47,6 +58,7 @@ class City:
         areas: Parts by name, for `Scenario.area` and for results by area.
         name: What figures call the city.
         credit: Where the shapes are from. Maps show it.
+        neighbourhoods: Small parts by name, for maps and tables to say where a place is.
     """
 
     boundary: shapely.Geometry
@@ -54,6 +66,8 @@ class City:
     areas: Mapping[str, shapely.Geometry] = field(default_factory=dict)
     name: str = "the city"
     credit: str = ""
+    neighbourhoods: Mapping[str, shapely.Geometry] = field(default_factory=dict)
+    attrs: dict[str, Any] = field(default_factory=dict, kw_only=True)  # What it was made with.
 
     def __post_init__(self) -> None:
         if not isinstance(self.boundary, shapely.Geometry) or not self.boundary.area > 0:
@@ -68,26 +82,55 @@ class City:
     def __repr__(self) -> str:
         return f"City({self.name!r}, areas={list(self.areas)})"
 
+    def _repr_html_(self) -> str:
+        scale = np.array(metres_per_degree(self.boundary.centroid.y)) * (1, -1)
+        land, parks = (
+            shapely.transform(shape, lambda places: places * scale)
+            for shape in (self.boundary, self.boundary & self.excluded)
+        )
+        left, top, right, bottom = land.bounds
+        pixel = max(right - left, bottom - top) / 200
+        drawn = "".join(
+            shapely.transform(part, np.rint).svg(0, colour, 1)
+            for own, colour in ((land, "#E4DDCB"), (parks, "#9CC08B"))
+            for part in shapely.get_parts(own.simplify(pixel / 2))
+            if part.area
+        )
+        areas = ", ".join(list(self.areas)[:12]) + ", ..." * (len(self.areas) > 12)
+        facts = [
+            f"{land.area / 1e6:,.0f} km², of which {parks.area / 1e6:,.0f} get no meeting points",
+            f"Areas: {areas or 'none'}",
+            f"Neighbourhoods: {len(self.neighbourhoods) or 'none'}",
+            self.credit,
+        ]
+        return (
+            f'<div style="display:flex;gap:16px"><svg width="200" height="200" viewBox="{left} '
+            f'{top} {right - left} {bottom - top}">{drawn}</svg><p><b>{html.escape(self.name)}</b>'
+            f"<br>{'<br>'.join(map(html.escape, facts))}</p></div>"
+        )
+
     @classmethod
     def from_geojson(cls, path: PathLike) -> "City":
-        """Read polygons by their `role` property: "boundary" (the default), "excluded" or "area".
+        """Read polygons by `role`: "boundary" (the default), "excluded", "area" or "neighbourhood".
 
         A boundary or area with a `name` is a named area. With no boundary, the areas form it.
         """
         path = Path(path)
-        shapes: dict[str, list[shapely.Geometry]] = {"boundary": [], "excluded": [], "area": []}
-        named: dict[str, list[shapely.Geometry]] = {}
+        roles = ("boundary", "excluded", "area", "neighbourhood")
+        shapes: dict[str, list[shapely.Geometry]] = {role: [] for role in roles}
+        named: list[dict[str, list[shapely.Geometry]]] = [{}, {}]
         for shape, properties in read_polygons(path):
             role = str(properties.get("role") or "boundary").lower()
             shapes[one_of(f"role in {path}:", role, shapes)].append(shape)
             if role != "excluded" and properties.get("name") is not None:
-                named.setdefault(str(properties["name"]), []).append(shape)
-            elif role == "area":
-                raise ValueError(f"{path}: a feature with the role 'area' needs a 'name'")
-        if not (land := shapes["boundary"] or shapes["area"]):
+                named[role == "neighbourhood"].setdefault(str(properties["name"]), []).append(shape)
+            elif role in ("area", "neighbourhood"):
+                raise ValueError(f"{path}: a feature with the role {role!r} needs a 'name'")
+        if not (land := shapes["boundary"] or shapes["area"] or shapes["neighbourhood"]):
             raise ValueError(f"{path}: holds excluded land alone, and no boundary")
-        areas = {name: shapely.union_all(parts) for name, parts in named.items()}
-        return cls(shapely.union_all(land), shapely.union_all(shapes["excluded"]), areas, path.stem)
+        areas, small = ({k: shapely.union_all(parts) for k, parts in own.items()} for own in named)
+        excluded = shapely.union_all(shapes["excluded"])
+        return cls(shapely.union_all(land), excluded, areas, path.stem, neighbourhoods=small)
 
     @classmethod
     def from_trips(cls, trips: pd.DataFrame, cell_m: float = 500) -> "City":
@@ -107,13 +150,22 @@ class City:
     def _to_frame(self) -> pd.DataFrame:
         rows = [("boundary", self.name, self.boundary), ("excluded", self.credit, self.excluded)]
         rows += [("area", name, shape) for name, shape in self.areas.items()]
+        rows += [("neighbourhood", name, shape) for name, shape in self.neighbourhoods.items()]
         stored = [(role, text, shape.wkb) for role, text, shape in rows]
-        return pd.DataFrame(stored, columns=["role", "text", "wkb"])
+        table = pd.DataFrame(stored, columns=["role", "text", "wkb"])
+        table.attrs = self.attrs
+        return table
 
     @classmethod
     def _from_frame(cls, table: pd.DataFrame) -> "City":
-        (name, credit, *names), shapes = table["text"], shapely.from_wkb(table["wkb"].to_numpy())
-        return cls(shapes[0], shapes[1], dict(zip(names, shapes[2:], strict=True)), name, credit)
+        parts: dict[str, dict[str, shapely.Geometry]] = defaultdict(dict)
+        for role, text, wkb in table.itertuples(index=False):
+            parts[role][text] = shapely.from_wkb(wkb)
+        (name, land), (credit, excluded) = *parts["boundary"].items(), *parts["excluded"].items()
+        # Release 0.1 stored New York without its neighbourhoods.
+        small = parts["neighbourhood"] or (nyc().neighbourhoods if credit == _NYC_CREDIT else {})
+        made = {"made_with": steps_of(table)}
+        return cls(land, excluded, parts["area"], name, credit, small, attrs=made)
 
     def excluding(self, land: shapely.Geometry | PathLike) -> "City":
         """This city with more excluded land: a polygon, or all polygons of a GeoJSON file."""
@@ -162,6 +214,59 @@ class City:
             return inside(shapes[area], lon, lat)
         return ~inside(shapes[area.removeprefix("not_")], lon, lat)
 
+    def _area_of(self, places: pd.DataFrame, prefix: str = "") -> pd.Series:
+        """The first named area that each row's `lon` and `lat`, after a prefix, lies in."""
+        lon, lat = (places[prefix + axis].to_numpy() for axis in ("lon", "lat"))
+        names = np.full(len(places), ELSEWHERE if self.areas else self.name, object)
+        for name in reversed(list(self.areas)):
+            names[self.in_area(name, lon, lat)] = name
+        return pd.Series(names, places.index, name="area")
+
+    def narrowed_to(self, trips: pd.DataFrame) -> "City":
+        """If one area holds 99 % of the trips' ends, this city with all other land excluded."""
+        some = trips.iloc[:: max(len(trips) // 20_000, 1)]
+        ends = pd.concat([self._area_of(some, end) for end in ("origin_", "destination_")])
+        shares = ends.value_counts(normalize=True)
+        if shares.empty or shares.index[0] not in self.areas or shares.iloc[0] < _NEARLY_ALL:
+            return self
+        return self.excluding(shapely.difference(self.boundary, self.areas[shares.index[0]]))
+
+    @property
+    def _named_parts(self) -> Mapping[str, shapely.Geometry]:
+        return self.neighbourhoods or (self.areas if len(self.areas) > 1 else {})
+
+    def names_at(self, lon: Any, lat: Any) -> NDArray[np.object_]:
+        """Where each place is: its neighbourhood, or else its area, or its way from the centre."""
+        places, centre = np.column_stack([lon, lat]).astype(float), self.boundary.centroid
+        east, north = ((places - (centre.x, centre.y)) * metres_per_degree(centre.y) / 1000).T
+        bearing = np.rint(np.arctan2(east, north) / (np.pi / 4)).astype(int)
+        ways = zip(np.hypot(east, north), bearing, strict=True)
+        names = np.array([f"{km:.1f} km {_COMPASS[way]} of the centre" for km, way in ways], object)
+        place, part = shapely.STRtree(list(self._named_parts.values())).query_nearest(
+            shapely.points(places), _NAMED_WITHIN_DEGREES, all_matches=False
+        )
+        names[place] = np.array(list(self._named_parts), object)[part]
+        return names
+
+    def _point_names(self, points: pd.DataFrame, ids: Any) -> NDArray[np.object_]:
+        """The points' own names, and for the others where they are."""
+        used, position = np.unique(np.asarray(ids, int), return_inverse=True)
+        own = points.iloc[used]
+        names = self.names_at(own["lon"], own["lat"])
+        if "name" in own:
+            names = np.where(own["name"].isna() | (own["name"] == ""), names, own["name"])
+        return names[position]
+
+    def name_points(self, table: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
+        """The table with `pickup` and `dropoff` columns, which say where its points' ids are."""
+        require_columns(table, ("pickup_point", "dropoff_point"), "table")
+        named = table.drop(columns=["pickup", "dropoff"], errors="ignore")
+        for end in ("pickup", "dropoff"):
+            ids, names = table[f"{end}_point"], np.full(len(table), None, object)
+            names[ids.notna()] = self._point_names(points, ids.dropna())
+            named.insert(list(named).index(f"{end}_point") + 1, end, names)
+        return named
+
 
 @functools.cache
 def nyc() -> City:
@@ -169,5 +274,36 @@ def nyc() -> City:
     return replace(
         City.from_geojson(RESOURCES / "nyc.geojson"),
         name="New York",
-        credit="Boundaries: NYC Department of City Planning, simplified",
+        credit=_NYC_CREDIT,
     )
+
+
+def in_new_york(lon: Any, lat: Any) -> bool:
+    """Whether most of the places are."""
+    step = max(len(lon) // 5000, 1)
+    there = inside(nyc().boundary, np.asarray(lon)[::step], np.asarray(lat)[::step])
+    return bool(2 * there.sum() >= len(there))
+
+
+def named_city(city: City | PathLike | None) -> City | None:
+    """The city that a parameter names, or None where that takes trips to tell."""
+    if isinstance(city, City) or city is None:
+        return city
+    return None if city == "trips" else nyc() if city == "nyc" else City.from_geojson(city)
+
+
+def city_of(
+    trips: pd.DataFrame, city: City | PathLike | None = None, exclude: PathLike | None = None
+) -> City:
+    """The city of some trips: New York if most start there, and otherwise the land around them.
+
+    Args:
+        city: To overrule that: "nyc", "trips" (the land around them), or a file of polygons.
+        exclude: A file of more land where no meeting point may lie.
+    """
+    require_columns(trips, ("origin_lon", "origin_lat"), "trips")
+    there = city is None and in_new_york(trips["origin_lon"], trips["origin_lat"])
+    found = nyc() if there else named_city(city) or City.from_trips(trips)
+    found = found.excluding(exclude) if exclude else found
+    steps = {"rl.city_of": file_settings(city=city, exclude=exclude)}
+    return replace(found, attrs={"made_with": steps_of(trips) | steps})

@@ -19,6 +19,7 @@ from ridelib.files import RESOURCES, atomic
 from ridelib.inputs.city import metres_per_degree
 from ridelib.inputs.tables import COORDINATES, as_datetimes, joined, trip_arrays
 from ridelib.kernels.jit import Floats, Ints
+from ridelib.provenance import made_with
 from ridelib.scenario import DAY_S
 
 SYNTHETIC_MARK = "synthetic"
@@ -125,4 +126,5 @@ def synthetic_trips(
     drawn = (nyc_demand().draw_day(day, count, seed) for day in range(first, first + days))
     trips = joined(drawn, days * count)
     trips.attrs["mark"] = SYNTHETIC_MARK
-    return trips
+    settings = {"synthetic_days": days, "synthetic_trips_per_day": count, "seed": seed}
+    return made_with(trips, "rl.synthetic_trips", trips=None, **settings)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ridelib.checks import number
 from ridelib.inputs.city import City, metres_per_degree
-from ridelib.provenance import made_with
+from ridelib.provenance import inherited, made_with
 
 MAX_POINTS = 200_000
 _MAX_CELLS = 20_000_000
@@ -47,4 +47,6 @@ def meeting_points(
     if not keep.any():
         raise ValueError(f"spacing_m={spacing_m:g} leaves no meeting point in {city.name}")
     points = pd.DataFrame({"lon": lon[keep], "lat": lat[keep]})
-    return made_with(points, "rl.meeting_points", spacing_m=spacing_m, grid_offset=offset)
+    points.attrs = inherited(city)
+    settings = {"spacing_m": spacing_m, "grid_offset": offset, "points": None}
+    return made_with(points, "rl.meeting_points", **settings)

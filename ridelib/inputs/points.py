@@ -10,13 +10,16 @@ import pyarrow as pa
 import shapely
 
 from ridelib.files import PathLike, write_csv, write_text
+from ridelib.inputs.city import City
 from ridelib.inputs.geojson import read_features
 from ridelib.inputs.grid import MAX_POINTS
+from ridelib.inputs.reading.cleaning import city_box, in_box
 from ridelib.inputs.reading.columns import senses_of
 from ridelib.inputs.reading.dialect import DELIMITERS, blocks, cells_of, decode, filled_width
-from ridelib.inputs.reading.sources import FileProblem, Source
+from ridelib.inputs.reading.sources import FileProblem, Source, file_settings
 from ridelib.inputs.reading.values import numbers
 from ridelib.inputs.tables import point_arrays
+from ridelib.provenance import made_with
 
 _NAMES = ("name", "stop_name")
 _GEOJSON = (".geojson", ".json")
@@ -79,11 +82,13 @@ def _from_geojson(path: Path) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["lon", "lat", "name"]).dropna(axis=1, how="all")
 
 
-def read_points(path: PathLike) -> pd.DataFrame:
+def read_points(path: PathLike, *, city: City | None = None) -> pd.DataFrame:
     """Meeting points from CSV, GeoJSON, or a GTFS feed or its `stops.txt`, in the file's order.
 
-    The frame has `lon` and `lat`, and `name` if the file has names.
+    The frame has `lon` and `lat`, and `name` if the file has names. With a `city`, a file
+    whose points all lie elsewhere is refused.
     """
+    settings = file_settings(points=path)
     path = Path(path)
     path = path / "stops.txt" if path.is_dir() else path
     try:
@@ -95,9 +100,12 @@ def read_points(path: PathLike) -> pd.DataFrame:
             raise FileProblem(f"has {len(points):,} points, and must have 1 to {MAX_POINTS:,}.")
         if (np.abs(points[["lon", "lat"]].to_numpy()) > (180, 90)).any():
             raise FileProblem("has projected or swapped coordinates. They must be in degrees.")
+        lon, lat = point_arrays(points)
+        if city and not in_box(city_box(city, lon, lat), lon, lat).any():
+            raise FileProblem(f"has no point in {city.name}. Are longitude and latitude swapped?")
     except FileProblem as problem:
         raise ValueError(f"{path} {problem}") from None
-    return points
+    return made_with(points, "rl.read_points", **settings)
 
 
 def write_points(points: pd.DataFrame, path: PathLike) -> None:

@@ -22,8 +22,8 @@ from ridelib.model.engine import answer_all
 from ridelib.model.finder import PairFinder, checked_instance
 from ridelib.model.policy import Policy
 from ridelib.model.result import KPIS, kpis_of
-from ridelib.provenance import SCENARIO_FIELDS, inherited, made_with, steps_of
-from ridelib.scenario import Scenario
+from ridelib.provenance import inherited, made_with, steps_of
+from ridelib.scenario import SCENARIO_FIELDS, Scenario
 
 CONFIDENCE = 0.95
 _REPEATS = ("seed", "grid")

@@ -78,4 +78,4 @@ def simulate(
     finder, arrays = checked_instance(requests, points, scenario)
     (answers,) = answer_all(finder, arrays, [policy])
     policy._warn_of_gaps(arrays.start_s)
-    return make_result(finder, arrays, answers, requests)
+    return make_result(finder, arrays, answers, requests, policy.name)

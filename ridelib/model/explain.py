@@ -25,12 +25,16 @@ class Explanation:
         pairs: Its feasible pairs, with the policy's scores. A request that can share does so,
             whatever the scores.
         planned: The trips that were planned, and had not left, when it came in.
+        points: The meeting points that the ids refer to.
+        scenario: The run's.
     """
 
     request: pd.Series
     answer: pd.Series
     pairs: pd.DataFrame
     planned: pd.DataFrame
+    points: pd.DataFrame
+    scenario: Scenario
 
 
 def _planned_trips(book: Book, now_s: int) -> pd.DataFrame:
@@ -81,4 +85,4 @@ def explain(
     answer = assignments_of(
         Answers._make(column[[row]] for column in answers), requests.index[[row]]
     )
-    return Explanation(requests.iloc[row], answer.iloc[0], pairs, planned)
+    return Explanation(requests.iloc[row], answer.iloc[0], pairs, planned, finder.points, scenario)

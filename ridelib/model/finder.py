@@ -99,6 +99,7 @@ class PairFinder:
         self.lon, self.lat = (frozen(values.copy()) for values in point_arrays(points))
         if not 0 < len(points) <= MAX_POINTS:
             raise ValueError(f"points must have 1 to {MAX_POINTS:,} rows, not {len(points):,}")
+        self.points = points.copy(deep=False)
         self.scenario, self.rules = scenario, rules_of(scenario)
         self.points_digest = digest(self.lon, self.lat)
         self.index = build_index(self.lon, self.lat, self.rules.reach_m, MAX_POINTS_IN_REACH)

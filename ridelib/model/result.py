@@ -1,31 +1,37 @@
 """A run's answers as tables and KPIs."""
 
+import html
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+import ridelib
+from ridelib.inputs.city import City
 from ridelib.inputs.tables import as_datetimes
 from ridelib.kernels.loop import NEW_TRIP, SHARED, STATUSES, UNSERVED, Answers
 from ridelib.kernels.pairs import REASONS
 from ridelib.kernels.rules import Requests
 from ridelib.kernels.totals import Totals, add_up
 from ridelib.model.finder import PairFinder
+from ridelib.provenance import data_name
 
 CO2_KG_PER_KM = 0.17
-KPIS = (
-    "saved_km",
-    "saved_km_share",
-    "saved_requests",
-    "saved_request_share",
-    "served_share",
-    "saved_co2_kg",
-    "new_trip_walk_m",
-    "shared_walk_m",
-    "mean_delay_s",
-    "vehicle_km_saved",
-)
+# What each means, and how to print it.
+KPIS = {
+    "saved_km": ("Direct distance of the requests that share", ",.0f"),
+    "saved_km_share": ("That, of the served requests' distance", ".1%"),
+    "saved_requests": ("Requests that share", ",.0f"),
+    "saved_request_share": ("Those, of the served requests", ".1%"),
+    "served_share": ("Served, of all requests", ".1%"),
+    "saved_co2_kg": (f"At {CO2_KG_PER_KM} kg a saved km", ",.0f"),
+    "new_trip_walk_m": ("Mean of both walks, opening a trip", ",.0f"),
+    "shared_walk_m": ("Mean of both walks, joining a trip", ",.0f"),
+    "mean_delay_s": ("Departure less wanted start", ",.0f"),
+    "vehicle_km_saved": ("Served distance, less what the taxis drive", ",.0f"),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,17 +42,64 @@ class Result:
         assignments: One row a request, with the requests' index.
         trips: One row a trip, indexed by its id, in the order planned.
         kpis: The run's figures. A share or mean over no requests is NaN.
+        requests: What was answered.
+        points: The meeting points that the ids refer to.
+        name: The policy's.
     """
 
     assignments: pd.DataFrame
     trips: pd.DataFrame
     kpis: pd.Series
+    requests: pd.DataFrame = field(default_factory=pd.DataFrame)
+    points: pd.DataFrame = field(default_factory=pd.DataFrame)
+    name: str = "Result"
 
     def __repr__(self) -> str:
         return (
             f"Result({len(self.assignments):,} requests, {len(self.trips):,} trips, "
             f"{self.kpis['saved_km']:,.1f} km saved)"
         )
+
+    def _repr_html_(self) -> str:
+        counts = self.assignments["status"].value_counts()
+        data = f" Data: {data_name(self.requests)}." * bool(data_name(self.requests))
+        lead = (
+            f"{len(self.assignments):,} requests: {counts['shared']:,} share, "
+            f"{counts['new_trip']:,} open a trip, {counts['unserved']:,} are unserved.{data}"
+        )
+        rows = {name: (spelt_kpi(name, self.kpis[name]), KPIS[name][0]) for name in KPIS}
+        table = pd.DataFrame.from_dict(rows, "index", columns=["value", "meaning"])
+        head = f"<p><b>{html.escape(self.name)}</b>, {html.escape(lead)}</p>"
+        return head + str(table.to_html(border=0))
+
+    def explore(self, city: City | None = None, **options: Any) -> Any:
+        """A folium map of the meeting points that this run chose: `rl.maps.use(result)`."""
+        return ridelib.maps.use(self, city, **options)
+
+    def by_area(self, city: City) -> pd.DataFrame:
+        """Each area's points, and what became of the requests that start or end in it."""
+        answers = self.assignments
+        each = pd.DataFrame(
+            {
+                "served_share": answers["status"] != "unserved",
+                "saved_km": answers["saved_km"],
+                "walk_m": answers["walk_to_m"] + answers["walk_from_m"],
+            }
+        )
+        origin, end = (city._area_of(self.requests, end) for end in ("origin_", "destination_"))
+        rows = pd.concat([each.assign(area=origin), each.assign(area=end)[origin != end]])
+        table = rows.groupby("area").agg(
+            requests=("saved_km", "size"),
+            served_share=("served_share", "mean"),
+            saved_km=("saved_km", "sum"),
+            walk_m=("walk_m", "mean"),
+        )
+        points = city._area_of(self.points).value_counts()
+        return table.assign(points=points.reindex(table.index, fill_value=0))
+
+
+def spelt_kpi(name: str, value: float) -> str:
+    return "none" if math.isnan(value) else format(value, KPIS[name][1])
 
 
 def _ratio(part: float, whole: float) -> float:
@@ -90,7 +143,7 @@ def assignments_of(answers: Answers, index: pd.Index) -> pd.DataFrame:
 
 
 def make_result(
-    finder: PairFinder, requests: Requests, answers: Answers, source: pd.DataFrame
+    finder: PairFinder, requests: Requests, answers: Answers, source: pd.DataFrame, name: str
 ) -> Result:
     """The tables take their index, and any mark such as "synthetic", from the `source` frame."""
     totals = add_up(finder.index, requests, answers)
@@ -105,7 +158,8 @@ def make_result(
         },
         copy=False,
     ).rename_axis("trip")
-    result = Result(assignments_of(answers, source.index), trips, pd.Series(kpis_of(totals)))
+    tables = assignments_of(answers, source.index), trips, pd.Series(kpis_of(totals))
+    result = Result(*tables, source.copy(deep=False), finder.points, name)
     if mark := source.attrs.get("mark"):
         result.kpis.name = mark
         for table in (result.assignments, result.trips, result.kpis):

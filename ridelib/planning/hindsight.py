@@ -134,4 +134,6 @@ def hindsight(
         rows = order[seated["request"]]
         _write_down(seated, rows, arrays.start_s[rows], len(points), answers)
     # Sums in another order round differently, and the bound must hold to the last digit.
-    return Hindsight(bound_km * (1 + 1e-9), make_result(finder, arrays, answers, requests))
+    return Hindsight(
+        bound_km * (1 + 1e-9), make_result(finder, arrays, answers, requests, "Hindsight plan")
+    )

@@ -2,6 +2,7 @@ import json
 import zipfile
 
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 from scipy.spatial import cKDTree
@@ -138,3 +139,29 @@ def test_a_name_stays_text_in_a_csv(tmp_path):
     rl.write_points(points, tmp_path / "a.csv")
     lines = (tmp_path / "a.csv").read_text().splitlines()
     assert lines[1].startswith("-74") and lines[1].endswith(",'=1+1")
+
+
+def test_places_and_points_get_names():
+    points = pd.DataFrame({"lon": [-73.9855, -73.7822, -73.9690], "lat": [40.758, 40.6446, 40.782]})
+    places = ["Midtown-Times Square", "John F. Kennedy International Airport", "Central Park"]
+    assert rl.nyc().names_at(points["lon"], points["lat"]).tolist() == places
+    pairs = pd.DataFrame({"pickup_point": [0, None], "dropoff_point": [1, 2]}, dtype="Int64")
+    named = rl.nyc().name_points(pairs, points.assign(name=[None, "Terminal 4", ""]))
+    assert list(named) == ["pickup_point", "pickup", "dropoff_point", "dropoff"]
+    assert named["dropoff"].tolist() == ["Terminal 4", "Central Park"]
+    assert named["pickup"][0] == places[0] and named["pickup"].isna()[1]
+
+
+def test_a_city_with_no_named_parts_gives_the_way_from_its_centre():
+    city = rl.City(shapely.box(-0.05, -0.05, 0.05, 0.05))
+    names = city.names_at([0.01, -0.02], [0, -0.02])
+    assert names.tolist() == ["1.1 km E of the centre", "3.1 km SW of the centre"]
+
+
+def test_neighbourhoods_name_places_and_are_no_areas(tmp_path):
+    west, east = shapely.box(0, 0, 0.02, 0.02), shapely.box(0.02, 0, 0.04, 0.02)
+    small = {"role": "neighbourhood", "name": "<Old Town>"}
+    write_city(tmp_path / "a.geojson", (west | east, {"name": "<All>"}), (west, small))
+    city = rl.City._from_frame(rl.City.from_geojson(tmp_path / "a.geojson")._to_frame())
+    assert list(city.areas) == ["<All>"] and city.names_at([0.01], [0.01])[0] == "<Old Town>"
+    assert "Areas: &lt;All&gt;" in city._repr_html_() and "<path" in city._repr_html_()

@@ -5,6 +5,8 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from ridelib.checks import one_of
 from ridelib.inputs.reading.sources import FileProblem
 from ridelib.inputs.tables import COORDINATES, TRIP_COLUMNS
@@ -87,6 +89,12 @@ def as_mapping(columns: Columns | None) -> dict[str, str | int | None]:
     if not isinstance(columns, Mapping):
         return dict(match_columns([str(name) for name in columns], {}))
     mapping: dict[str, str | int | None] = dict(columns)
+    for name in (*mapping, *mapping.values()):
+        if isinstance(name, bool | np.bool_) or not isinstance(name, str | int | np.integer | None):
+            raise ValueError(
+                f"columns needs a column's name or position, not {name!r}. To ignore a field, "
+                "give None (null on a command line). Put a name such as 'on' or 'no' in quotes."
+            )
     if not set(mapping) <= set(FIELDS) and set(mapping.values()) <= set(FIELDS):
         mapping = {str(field): name for name, field in mapping.items()}
     return {one_of("field in columns:", field, FIELDS): name for field, name in mapping.items()}

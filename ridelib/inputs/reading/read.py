@@ -19,16 +19,24 @@ from tqdm.auto import tqdm
 
 from ridelib import checks
 from ridelib.files import PathLike
-from ridelib.inputs.city import City
+from ridelib.inputs.city import City, named_city
 from ridelib.inputs.reading import cleaning
 from ridelib.inputs.reading.cleaning import Cleaned, Rows
 from ridelib.inputs.reading.columns import ZONES, Columns, as_mapping, position_of
 from ridelib.inputs.reading.day_order import day_comes_first
 from ridelib.inputs.reading.formats import Opened, open_source
-from ridelib.inputs.reading.sources import FileProblem, Paths, Source, find_files, sources_in
+from ridelib.inputs.reading.sources import (
+    FileProblem,
+    Paths,
+    Source,
+    file_settings,
+    find_files,
+    sources_in,
+)
 from ridelib.inputs.reading.times import Clock, OrderUnknown
 from ridelib.inputs.tables import COORDINATES, TRIP_COLUMNS, as_datetimes
 from ridelib.inputs.zones import DRAWS, HOW_TO_GET_ZONES, ZONE_MARK, Zones, find_zone_file
+from ridelib.provenance import made_with
 from ridelib.scenario import DAY_S
 
 _THREADS = min(os.cpu_count() or 1, 8)
@@ -176,7 +184,7 @@ def read_trips(
     paths: Paths,
     *,
     columns: Columns | None = None,
-    city: City | None = None,
+    city: City | PathLike | None = None,
     first_day: str | dt.date | None = None,
     last_day: str | dt.date | None = None,
     day_first: bool | None = None,
@@ -196,8 +204,9 @@ def read_trips(
         columns: For columns that are not recognised: `{"start_time": "when", ...}`, with names
             or positions. `None` ignores a field. For a file with no header, a list of its
             columns' names will do too.
-        city: Trips that leave its bounding box by over 2 km are dropped. The default is New
-            York if the trips are there, and otherwise 150 km around their middle.
+        city: A city, "nyc" or a file of polygons. Trips that leave its bounding box by over 2 km
+            are dropped. The default is New York if the trips are there, and otherwise 150 km
+            around their middle.
         first_day: Drop earlier trips while reading.
         last_day: Drop trips after this day while reading.
         day_first: Whether 01/02/2016 is in February, where the file does not show it.
@@ -219,6 +228,15 @@ def read_trips(
         -math.inf if first is None else first * DAY_S,
         math.inf if last is None else (last + 1) * DAY_S,
     )
+    paths = paths if isinstance(paths, str | os.PathLike) else list(paths)
+    settings = file_settings(trips=paths, zones=zones, city=city) | {
+        "columns": columns,
+        "day_first": day_first,
+        "timezone": timezone,
+        "zone_draw": zone_draw,
+        "seed": seed,
+    }
+    city = named_city(city)
     reading = _Reading(as_mapping(columns), city, span_s, day_first, timezone)
     files, others = find_files(paths)
     passed_over = [str(path) for path in others]
@@ -268,4 +286,4 @@ def read_trips(
         trips.attrs["mark"] = ", ".join(sorted(reading.marks))
     if not quiet:
         print(describe(report), file=sys.stderr)
-    return trips
+    return made_with(trips, "rl.read_trips", **settings)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
-from ridelib.files import PathLike
+from ridelib.files import PathLike, digest
 
 MAX_UNPACKED_BYTES = 100 * 2**30
 # Trip records pack about five to one. Past the allowance, a far higher ratio is no trip file.
@@ -68,6 +68,32 @@ def find_files(paths: Paths) -> tuple[list[Path], list[Path]]:
     if not found:
         raise ValueError("The list of trip files is empty")
     return list(found.values()), passed_over
+
+
+def absolute(name: str, value: Any) -> Any:
+    """A parameter that names files, with full paths. `trips` is always a list."""
+    if value is None or (name == "city" and value in ("nyc", "trips")):
+        return value
+    if name == "trips":
+        paths = [value] if isinstance(value, str | os.PathLike) else value
+        return [absolute("", path) for path in paths] or None
+    return str(Path(value).expanduser().absolute())
+
+
+def file_stamps(paths: Any) -> dict[str, list[int]]:
+    """The size and time of change of the files, if they are there."""
+    try:
+        files = find_files(paths)[0] if paths else []
+    except FileNotFoundError:
+        return {}
+    return {str(file): [file.stat().st_size, file.stat().st_mtime_ns] for file in files}
+
+
+def file_settings(**given: Any) -> dict[str, Any]:
+    """Parameters that name files, and a digest of each one's stamps. Objects are left out."""
+    kinds = str | os.PathLike | list | tuple | None
+    paths = {name: absolute(name, own) for name, own in given.items() if isinstance(own, kinds)}
+    return paths | {f"stamp of {name}": digest(file_stamps(own)) for name, own in paths.items()}
 
 
 @dataclass
