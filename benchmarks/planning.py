@@ -7,9 +7,6 @@ from pathlib import Path
 
 import ridelib as rl
 from benchmarks.common import haversine_pass_s, watch
-from ridelib.experiment.setup import Setup
-from ridelib.explorer.app import Explorer
-from ridelib.explorer.day import CachedDay
 from ridelib.explorer.views import VIEWS
 
 _WHOLE_DAY = """
@@ -67,7 +64,7 @@ def main() -> None:
             f"Placing {len(rl.place_points(history, n, base, city)):,} points from {what}", began
         )
 
-    controls = Explorer(CachedDay(Setup([given.day])), rl.SCENARIOS, "benchmark").controls
+    controls = rl.Explorer(rl.Study(given.day)).controls
     changes = [("hour", 8), ("policy", "Weighted(0.5)")]
     changes += [
         ("scenario", name) for name in ("high_mp_density", "low_volume", "high_car_capacity")

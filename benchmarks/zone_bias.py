@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 import ridelib as rl
-from ridelib.experiment.days import split_days
 from ridelib.inputs.city import inside
+from ridelib.inputs.days import split_days
 from ridelib.inputs.zones import DRAWS, Zones
 from ridelib.policies.lineup import fit_all, lineup
 

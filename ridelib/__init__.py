@@ -1,6 +1,11 @@
 """Taxi ride-sharing with meeting points. The names listed here are the public interface."""
 
-from ridelib.inputs.city import City, nyc
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ridelib import released as _released  # noqa: F401
+from ridelib.inputs.city import City, city_of, nyc
+from ridelib.inputs.days import split_days
 from ridelib.inputs.demand import synthetic_trips
 from ridelib.inputs.grid import meeting_points
 from ridelib.inputs.points import read_points, write_points
@@ -16,44 +21,87 @@ from ridelib.model.result import Result
 from ridelib.planning.hindsight import hindsight
 from ridelib.planning.placement import place_points
 from ridelib.policies.custom import Custom
+from ridelib.policies.lineup import fit_all
 from ridelib.policies.lookahead import Lookahead
 from ridelib.policies.paper import Nearest, Weighted
 from ridelib.policies.popularity import Popularity
 from ridelib.policies.stored import load_policy
 from ridelib.provenance import made_with
 from ridelib.scenario import SCENARIOS, Scenario
+from ridelib.study.report import headline
+from ridelib.study.sweep import sweep
 
-__version__ = "0.1.0"
+if TYPE_CHECKING:
+    from ridelib import maps, paper, plot
+    from ridelib.explorer.panel import Explorer
+    from ridelib.pipeline.parameters import from_text
+    from ridelib.pipeline.stage import Stage
+    from ridelib.study.study import Study
+
+__version__ = "0.2.0"
 
 __all__ = [
     "SCENARIOS",
     "City",
     "Custom",
     "Dispatcher",
+    "Explorer",
     "Lookahead",
     "Nearest",
     "Popularity",
     "Result",
     "Scenario",
+    "Stage",
+    "Study",
     "Weighted",
     "best_pair",
+    "city_of",
     "compare",
     "explain",
     "feasible_pairs",
+    "fit_all",
     "fitness",
+    "from_text",
     "gains",
     "haversine_m",
+    "headline",
     "hindsight",
     "load_policy",
     "made_with",
     "make_requests",
+    "maps",
     "meeting_points",
     "nyc",
     "overlap_m2",
+    "paper",
     "place_points",
+    "plot",
     "read_points",
     "read_trips",
     "simulate",
+    "split_days",
+    "sweep",
     "synthetic_trips",
     "write_points",
 ]
+# These load on first use, with the plotting and notebook libraries that they need.
+_ON_FIRST_USE = {
+    "maps": "ridelib.maps",
+    "paper": "ridelib.paper",
+    "plot": "ridelib.plot",
+    "Explorer": "ridelib.explorer.panel:Explorer",
+    "Stage": "ridelib.pipeline.stage:Stage",
+    "Study": "ridelib.study.study:Study",
+    "from_text": "ridelib.pipeline.parameters:from_text",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_FIRST_USE:
+        raise AttributeError(f"module 'ridelib' has no attribute {name!r}")
+    module, _, inner = _ON_FIRST_USE[name].partition(":")
+    return getattr(import_module(module), inner) if inner else import_module(module)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

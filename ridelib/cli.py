@@ -6,10 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import ridelib
-from ridelib.checks import one_of
-from ridelib.experiment.setup import Setup, scenario_from
 from ridelib.inputs.fetching.fetch import MIN_ROWS, SOURCES, fetch_trips, fetch_zones
-from ridelib.inputs.reading.sources import find_files
 
 JOBS = {
     "run": (
@@ -17,7 +14,7 @@ JOBS = {
         ("01_idea", "02_prepare", "03_popularity", "04_policies", "05_figures"),
     ),
     "study": ("all scenarios", ("06_study", "07_study_tables")),
-    "notebook": ("one notebook by name, after the stages that it needs", ()),
+    "notebook": ("one notebook, after the stages that it needs", ()),
 }
 
 
@@ -28,7 +25,7 @@ def _parser() -> argparse.ArgumentParser:
     for name, (purpose, _) in JOBS.items():
         job = commands.add_parser(name, help=purpose, description=purpose)
         if name == "notebook":
-            job.add_argument("name", help="such as 08_replication")
+            job.add_argument("name", nargs="?", help="such as 11, 11_placement or my.ipynb")
         job.add_argument(
             "--trips",
             nargs="+",
@@ -46,7 +43,9 @@ def _parser() -> argparse.ArgumentParser:
             metavar=("NAME", "VALUE"),
             help="set a notebook parameter",
         )
-        job.add_argument("--list", action="store_true", help="list the parameters and stop")
+        job.add_argument(
+            "--list", action="store_true", help="list the parameters, or the notebooks"
+        )
         job.set_defaults(action=_run_job)
     _add_fetch(commands.add_parser("fetch", help="download New York's yellow-taxi trips"))
     return parser
@@ -77,25 +76,25 @@ def _fetch(given: argparse.Namespace) -> None:
 
 def _run_job(arguments: argparse.Namespace) -> None:
     # Imported here, so that --help does not wait for papermill.
-    from ridelib.experiment.parameters import NOTEBOOKS, parameters_cell
-    from ridelib.experiment.runner import checked_parameters, run_notebooks
-    from ridelib.experiment.stage import chain_to
+    from ridelib.pipeline.notebooks import NOTEBOOKS, chain_to, find_notebook, notebooks_in
+    from ridelib.pipeline.runner import changed_settings, checked_parameters, run_notebooks
 
-    notebooks: Sequence[str] = JOBS[arguments.command][1]
-    if not notebooks:
-        known = sorted(path.stem for path in NOTEBOOKS.glob("*.ipynb"))
-        notebooks = chain_to(one_of("notebook", arguments.name.removesuffix(".ipynb"), known))
+    notebooks = [find_notebook(name) for name in JOBS[arguments.command][1]]
+    if not notebooks and arguments.name is None:
+        listed = [f"{stage:<18}{own[0].title}" for stage, own in notebooks_in(NOTEBOOKS).items()]
+        if not arguments.list:
+            raise ValueError("\n".join(["Name a notebook, or its number:", *listed]))
+        print(*listed, sep="\n")
+        return
+    notebooks = notebooks or chain_to(find_notebook(arguments.name))
     if arguments.list:
-        print("\n\n".join(f"## {name}\n{parameters_cell(name)}" for name in notebooks))
+        print("\n\n".join(f"## {own.stage}\n{own.parameters_cell}" for own in notebooks))
         return
     given = dict(arguments.parameters) | ({"trips": arguments.trips} if arguments.trips else {})
     parameters = checked_parameters(notebooks, given)
-    # Most mistakes show here, before any notebook starts.
-    Setup.of(parameters)
-    scenario_from(parameters.get("scenario", "base"), parameters)
-    if parameters.get("trips"):
-        find_files(parameters["trips"])
-    out = Path(parameters.get("out") or arguments.out).expanduser().absolute()
+    out = Path(given.get("out") or arguments.out).expanduser().absolute()
+    if changed := changed_settings(notebooks, parameters):
+        print("Settings that differ from the shipped ones:", *changed, sep="\n  ", flush=True)
     print("", *run_notebooks(notebooks, parameters, out), sep="\n")
     print(f"Tables and executed notebooks: {out / 'data' / 'results'}")
     print(f"Figures and maps: {out / 'figures'}")

@@ -90,8 +90,3 @@ def warn_if_outdated(scenario: Scenario, **frames: pd.DataFrame) -> None:
     for what, frame in frames.items():
         for problem in outdated(what, steps_of(frame), asdict(scenario)):
             warnings.warn(f"{problem} Until then the new value has no effect.", stacklevel=4)
-
-
-def data_name(frame: Any) -> str:
-    """What a caption calls the data behind a frame, if that is known."""
-    return str(frame.attrs.get("data") or frame.attrs.get("mark") or "")

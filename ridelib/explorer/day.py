@@ -7,9 +7,8 @@ from functools import lru_cache
 import pandas as pd
 
 from ridelib.checks import one_of
-from ridelib.experiment.days import requests_from
-from ridelib.experiment.setup import Setup
-from ridelib.model.compare import by_day
+from ridelib.inputs.days import by_day, data_name
+from ridelib.inputs.requests import make_requests
 from ridelib.model.engine import simulate
 from ridelib.model.policy import Policy
 from ridelib.model.result import Result
@@ -19,6 +18,7 @@ from ridelib.policies.paper import Weighted
 from ridelib.policies.popularity import Popularity
 from ridelib.policies.stored import parse_policy
 from ridelib.scenario import Scenario
+from ridelib.study.study import Study
 
 
 def _only(scenario: Scenario, *names: str) -> Scenario:
@@ -32,10 +32,11 @@ _DEMAND = ("area", "volume")
 class CachedDay:
     """Each step is remembered under just the scenario fields that it depends on."""
 
-    def __init__(self, setup: Setup, day: str | None = None) -> None:
-        days = dict(by_day(setup.split.test))
-        self.setup, self.date = setup, one_of("day", str(day or min(days)), days)
-        self._trips = {"test": days[self.date], "history": setup.split.history}
+    def __init__(self, study: Study, day: str | None = None) -> None:
+        days = dict(by_day(study.split.test))
+        self.study, self.date = study, one_of("day", str(day or min(days)), days)
+        self._trips = {"test": days[self.date], "history": study.split.history}
+        self.data = data_name(days[self.date])
         self.work: Counter[str] = Counter()  # How often each step has been done.
         self._points = lru_cache(8)(self._make_points)
         self._requests = lru_cache(6)(self._make_requests)
@@ -45,12 +46,11 @@ class CachedDay:
 
     def _make_points(self, scenario: Scenario) -> pd.DataFrame:
         self.work["points"] += 1
-        return self.setup.meeting_points(scenario)
+        return self.study.meeting_points(scenario)
 
     def _make_requests(self, part: str, scenario: Scenario) -> pd.DataFrame:
         self.work[part] += 1
-        share, seed = self.setup.split.test_share, self.setup.seed
-        return requests_from(self._trips[part], share, scenario, seed, self.setup.place)
+        return make_requests(self._trips[part], scenario, self.study.seed, city=self.study.place)
 
     def _fit_popularity(self, scenario: Scenario) -> Popularity:
         self.work["popularity"] += 1

@@ -3,26 +3,29 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ridelib import maps
 from ridelib.explorer.day import CachedDay
-from ridelib.figures import atlas, service
-from ridelib.figures.maps import Bounds, Map
 from ridelib.inputs.tables import trip_arrays
 from ridelib.kernels.geometry import distances_m
+from ridelib.maps.layers import named_pairs
+from ridelib.maps.page import Map
+from ridelib.maps.runs import REASONS, in_hour, use_in
 from ridelib.model.explain import explain
+from ridelib.model.result import Result, spelt_kpi
 from ridelib.scenario import Scenario
 
 _KPIS = {
-    "saved_km": ("Saved km", "{:,.0f}"),
-    "vehicle_km_saved": ("Vehicle km saved", "{:,.0f}"),
-    "served_share": ("Served", "{:.1%}"),
-    "saved_request_share": ("Of those, sharing", "{:.1%}"),
-    "new_trip_walk_m": ("Walk, new trip (m)", "{:.0f}"),
-    "shared_walk_m": ("Walk, sharing (m)", "{:.0f}"),
-    "mean_delay_s": ("Mean delay (s)", "{:.0f}"),
+    "vehicle_km_saved": "Vehicle km saved",
+    "served_share": "Served",
+    "saved_request_share": "Of those, sharing",
+    "new_trip_walk_m": "Walk, new trip (m)",
+    "shared_walk_m": "Walk, sharing (m)",
+    "mean_delay_s": "Mean delay (s)",
 }
 
 Shown = list[Map | pd.DataFrame | str]
@@ -36,93 +39,101 @@ class View:
     rival: str
     hour: int | None  # None is the whole day.
     request: int = 0  # Which of the hour's requests to explain.
+    tiles: str | None = None
 
     @cached_property
-    def requests(self) -> pd.DataFrame:
-        """Those that want to start in the hour."""
-        requests = self.day.requests(self.scenario)
-        return (
-            requests if self.hour is None else requests[requests["start_time"].dt.hour == self.hour]
-        )
+    def chosen(self) -> Any:
+        """Which of the day's requests want to start in the hour."""
+        return in_hour(self.day.requests(self.scenario), self.hour)
 
     @property
     def when(self) -> str:
-        return "all day" if self.hour is None else f"{self.hour:02}:00 to {self.hour:02}:59"
+        return (
+            "on this day" if self.hour is None else f"from {self.hour:02}:00 to {self.hour:02}:59"
+        )
 
     @property
-    def bounds(self) -> Bounds | None:
-        return atlas.view_of(self.requests, tail=0.04)
+    def _options(self) -> dict[str, Any]:
+        return {"city": self.day.study.place, "hour": self.hour, "tiles": self.tiles}
 
-    def answers(self, policy: str) -> pd.DataFrame:
-        return self.day.result(self.scenario, policy).assignments.loc[self.requests.index]
+    @property
+    def results(self) -> tuple[Result, Result]:
+        return self.day.result(self.scenario, self.policy), self.day.result(
+            self.scenario, self.rival
+        )
 
-    def kpis(self) -> pd.DataFrame:
-        """The whole day's, and the saved km of the hour."""
-        rows = {}
-        for policy in (self.policy, self.rival):
-            kpis = self.day.result(self.scenario, policy).kpis
-            rows[policy] = {name: spell.format(kpis[key]) for key, (name, spell) in _KPIS.items()}
-            if self.hour is not None:
-                rows[policy][f"Saved km, {self.when}"] = (
-                    f"{self.answers(policy)['saved_km'].sum():,.0f}"
-                )
-        return pd.DataFrame.from_dict(rows, "index")
+    def kpis(self) -> pd.DataFrame | str:
+        """The whole day's, and the saved km of the hour. Gains are over the rival."""
+        if self.day.requests(self.scenario).empty:
+            return "This scenario leaves no requests on this day. Check its area and its volume."
+        spans = {"Saved km": slice(None)}
+        if self.hour is not None:
+            spans[f"Saved km at {self.hour:02}:00"] = self.chosen
+        columns: list[tuple[str, ...]] = []
+        for name, rows in spans.items():
+            own, rival = (result.assignments["saved_km"][rows].sum() for result in self.results)
+            gain = f"{100 * (own / rival - 1):+.1f}%" if rival else "none"
+            columns += [(name, f"{own:,.0f}", f"{rival:,.0f}"), ("Gain", gain, "")]
+        columns[2:2] = [
+            (name, *(spelt_kpi(key, result.kpis[key]) for result in self.results))
+            for key, name in _KPIS.items()
+        ]
+        names, *rows_shown = zip(*columns, strict=True)
+        return pd.DataFrame(rows_shown, [self.policy, self.rival], names)
+
+    def show(self, name: str) -> Shown:
+        return VIEWS[name](self) if self.chosen.any() else [f"No request starts {self.when}."]
 
     def point_use(self) -> Shown:
-        points, city = self.day.points(self.scenario), self.day.setup.place
-        answers = {policy: self.answers(policy) for policy in (self.policy, self.rival)}
-        trips = {policy: own[own["status"] == "new_trip"] for policy, own in answers.items()}
-        most = max(
-            np.bincount(own[service.PAIR].to_numpy(int).ravel()).max(initial=1)
-            for own in trips.values()
-        )
-        view = self.bounds
-        return [
-            service.use_map(f"{policy}, {self.when}", own, points, city, view, most)
-            for policy, own in trips.items()
-        ]
+        most = max(use_in(result, "both", self.hour).max() for result in self.results)
+        first = maps.use(self.results[0], most=most, **self._options)
+        return [first, maps.use(self.results[1], most=most, bounds=first.bounds, **self._options)]
+
+    def difference(self) -> Shown:
+        if self.policy == self.rival:
+            return ["Choose two different policies to see a difference."]
+        return [maps.difference(*self.results, **self._options)]
 
     def flows(self) -> Shown:
-        points, city = self.day.points(self.scenario), self.day.setup.place
-        return [
-            service.shared_flows_map(
-                f"Shared flows, {self.when}", self.answers(self.policy), points, city
-            )
-        ]
+        if not self.results[0].assignments["status"][self.chosen].eq("shared").any():
+            return [f"Nobody shares a trip {self.when}."]
+        return [maps.shared(self.results[0], **self._options)]
 
     def unserved(self) -> Shown:
-        reasons, view = self.answers(self.policy)["reason"], self.bounds
-        return [service.unserved_map(self.requests, reasons, self.day.setup.place, view)]
+        if self.results[0].assignments["reason"][self.chosen].isna().all():
+            return [f"Every request {self.when} is served."]
+        return [maps.unserved(self.results[0], **self._options)]
 
     def playback(self) -> Shown:
-        if self.requests.empty:
-            return [f"There are no requests {self.when}."]
-        hour = self.requests["start_time"].dt.floor("h").mode().iloc[0]
-        result, points = self.day.result(self.scenario, self.policy), self.day.points(self.scenario)
-        title, view = f"Departures under {self.policy}", self.bounds
-        return [service.playback_map(title, result, hour, points, self.day.setup.place, view)]
+        if not self.chosen.any():
+            return []
+        return [maps.playback(self.results[0], **self._options)]
 
     def why(self) -> Shown:
-        if self.requests.empty:
-            return [f"There are no requests {self.when}."]
+        scenario, requests = self.scenario, self.day.requests(self.scenario)
+        if not 0 <= self.request < (count := int(self.chosen.sum())):
+            return [
+                f"There is no request number {self.request}. The {count:,} requests {self.when} "
+                f"have the numbers 0 to {count - 1}."
+            ]
         # The most telling come first: new trips, long enough that any walk passes the ratio.
-        opens = self.answers(self.policy)["status"].eq("new_trip").to_numpy()
-        direct_m = distances_m(*trip_arrays(self.requests)[2:6])
-        long = self.scenario.max_walk_ratio * direct_m > 2 * self.scenario.walk_radius_m
-        label = self.requests.index[np.lexsort((~long, ~opens))[self.request % len(opens)]]
-        scenario, points = self.scenario, self.day.points(self.scenario)
-        policy = self.day.policy(scenario, self.policy)
-        why = explain(self.day.requests(scenario), points, policy, scenario, label)
-        page = service.decision_map(why, points, scenario, self.day.setup.place)
+        opens = self.results[0].assignments["status"].eq("new_trip").to_numpy()
+        direct_m = distances_m(*trip_arrays(requests)[2:6])
+        long = scenario.max_walk_ratio * direct_m > 2 * scenario.walk_radius_m
+        row = np.lexsort((~long, ~opens, ~self.chosen))[self.request]
+        points, policy = self.day.points(scenario), self.day.policy(scenario, self.policy)
+        why = explain(requests.reset_index(drop=True), points, policy, scenario, row)
+        title = f"Request {self.request} {self.when}: {why.answer['status'].replace('_', ' ')}"
+        page = maps.decision(why, self.day.study.place, title=title, tiles=self.tiles)
         if why.pairs.empty:
-            return [page, f"Unserved. {service.REASON_TEXT[why.answer['reason']]}."]
-        if why.answer["status"] == "shared":
-            page.note = f"It joins trip {why.answer['trip']}, so the scores did not decide."
-        return [page, why.pairs]
+            return [page, f"Unserved. {REASONS[why.answer['reason']][0]}."]
+        pairs = why.pairs.assign(chosen=np.where(why.pairs["chosen"], "chosen", ""))
+        return [page, named_pairs(pairs, points, self.day.study.place)]
 
 
 VIEWS: dict[str, Callable[[View], Shown]] = {
     "Use of points": View.point_use,
+    "Difference": View.difference,
     "Shared flows": View.flows,
     "Unserved": View.unserved,
     "Playback": View.playback,

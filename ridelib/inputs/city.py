@@ -19,7 +19,7 @@ from ridelib.checks import number, one_of
 from ridelib.files import RESOURCES, PathLike
 from ridelib.inputs.geojson import read_polygons
 from ridelib.inputs.reading.sources import file_settings
-from ridelib.inputs.tables import require_columns, trip_arrays
+from ridelib.inputs.tables import COORDINATES, degrees, require_columns
 from ridelib.kernels.geometry import METRES_PER_DEGREE
 from ridelib.kernels.jit import Flags, Floats
 from ridelib.provenance import steps_of
@@ -136,11 +136,10 @@ class City:
     def from_trips(cls, trips: pd.DataFrame, cell_m: float = 500) -> "City":
         """The squares of `cell_m` in which trips start or end, and the squares around them."""
         cell_m = number("cell_m", cell_m, 50)
-        arrays = trip_arrays(trips)
+        require_columns(trips, COORDINATES, "trips")
         if trips.empty:
             raise ValueError("There are no trips to derive a city from")
-        lon = np.concatenate([arrays.origin_lon, arrays.destination_lon])
-        lat = np.concatenate([arrays.origin_lat, arrays.destination_lat])
+        lon, lat = (np.concatenate([degrees(trips[c]) for c in COORDINATES[i::2]]) for i in (0, 1))
         step = cell_m / np.array(metres_per_degree(float(np.median(lat))))
         cells = pd.DataFrame({"x": lon // step[0], "y": lat // step[1]}).drop_duplicates()
         land = shapely.union_all(shapely.box(cells.x - 1, cells.y - 1, cells.x + 2, cells.y + 2))

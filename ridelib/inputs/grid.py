@@ -16,6 +16,12 @@ def require_city(city: City) -> None:
         raise TypeError(f"city must be a ridelib City, such as rl.nyc(), not {type(city).__name__}")
 
 
+def checked_offset(name: str, offset: tuple[float, float]) -> tuple[float, float]:
+    if np.shape(offset) != (2,):
+        raise ValueError(f"{name} must be (east, north), not {offset!r}")
+    return number(name, offset[0], 0, 1), number(name, offset[1], 0, 1)
+
+
 def meeting_points(
     city: City, spacing_m: float = 600, offset: tuple[float, float] = (0.5, 0.5)
 ) -> pd.DataFrame:
@@ -26,9 +32,7 @@ def meeting_points(
     """
     require_city(city)
     spacing_m = number("spacing_m", spacing_m, 0, above=True)
-    if np.shape(offset) != (2,):
-        raise ValueError(f"offset must be (east, north), not {offset!r}")
-    east_share, north_share = (number("offset", share, 0, 1) for share in offset)
+    east_share, north_share = checked_offset("offset", offset)
     west, south, east, north = city.boundary.bounds
     lon_step, lat_step = (spacing_m / scale for scale in metres_per_degree((south + north) / 2))
 

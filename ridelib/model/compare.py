@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 
 import numpy as np
@@ -10,12 +10,10 @@ import pandas as pd
 from scipy.special import stdtrit
 from tqdm import tqdm
 
+from ridelib.inputs.days import by_day
 from ridelib.inputs.tables import (
-    day_numbers,
     request_arrays,
     require_columns,
-    rows_by_day,
-    take_rows,
 )
 from ridelib.kernels.totals import add_up
 from ridelib.model.engine import answer_all
@@ -27,17 +25,6 @@ from ridelib.scenario import SCENARIO_FIELDS, Scenario
 
 CONFIDENCE = 0.95
 _REPEATS = ("seed", "grid")
-
-
-def date_of(day: int) -> str:
-    return str(np.datetime64(int(day), "D"))
-
-
-def by_day(trips: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Each day's date and rows, by start time."""
-    days = day_numbers(trips)
-    for rows in rows_by_day(days):
-        yield date_of(days[rows[0]]), take_rows(trips, rows)
 
 
 def distinct_names(policies: Iterable[Policy]) -> list[str]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ridelib.inputs.days import data_name
 from ridelib.inputs.tables import as_datetimes
 from ridelib.kernels.book import Book
 from ridelib.kernels.loop import UNSERVED, Answers, empty_answers
@@ -13,6 +14,7 @@ from ridelib.model.engine import Engine
 from ridelib.model.finder import checked_instance, event_order
 from ridelib.model.policy import Policy
 from ridelib.model.result import assignments_of
+from ridelib.provenance import inherited
 from ridelib.scenario import Scenario
 
 
@@ -85,4 +87,5 @@ def explain(
     answer = assignments_of(
         Answers._make(column[[row]] for column in answers), requests.index[[row]]
     )
+    pairs.attrs = inherited(requests) | {"data": data_name(requests)}
     return Explanation(requests.iloc[row], answer.iloc[0], pairs, planned, finder.points, scenario)

@@ -10,13 +10,13 @@ import pandas as pd
 
 import ridelib
 from ridelib.inputs.city import City
+from ridelib.inputs.days import data_name
 from ridelib.inputs.tables import as_datetimes
 from ridelib.kernels.loop import NEW_TRIP, SHARED, STATUSES, UNSERVED, Answers
 from ridelib.kernels.pairs import REASONS
 from ridelib.kernels.rules import Requests
 from ridelib.kernels.totals import Totals, add_up
 from ridelib.model.finder import PairFinder
-from ridelib.provenance import data_name
 
 CO2_KG_PER_KM = 0.17
 # What each means, and how to print it.

@@ -37,7 +37,7 @@ def fit_all(
     scenario: Scenario,
     popularity: Popularity | None = None,
 ) -> list[Policy]:
-    """Fitted copies of the policies. They share one popularity and one forecast."""
+    """Fitted copies of the policies. They share one forecast, and one new or given popularity."""
     fitted: list[Policy] = []
     for policy in map(copy.copy, policies):
         if isinstance(policy, Weighted | Custom):

@@ -81,7 +81,8 @@ class Popularity:
             (table["popularity"], (row, table["dropoff_point"])), (24 * len(points), len(points))
         )
         start_s = trip_arrays(history, "history").start_s
-        return cls._of(counts, FittedOn.of(PairFinder(points, scenario), DEPENDS_ON, start_s))
+        fitted = cls._of(counts, FittedOn.of(PairFinder(points, scenario), DEPENDS_ON, start_s))
+        return replace(fitted, attrs=inherited(table))
 
     def _tables(self) -> Tables:
         table = self._counts

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ridelib.experiment.published import paper_table
-from ridelib.experiment.report import with_interval
 from ridelib.model.compare import summarise
-from ridelib.study.tables import Outcome, Tables
+from ridelib.study.outcomes import Outcome, Tables
+from ridelib.study.published import paper_table
+from ridelib.study.report import with_interval
 
 HOLDS, FAILS, OPEN = "holds", "does not hold", "cannot be tested on these days"
 PAPER_ALPHA = 0.3  # Fixed in advance: the best α on the test days would flatter the mix.
@@ -88,6 +88,7 @@ def _claims(usable: dict[str, Outcome]) -> Iterator[tuple[str, Finding]]:
 
 
 def claims(tables: Tables) -> pd.DataFrame:
+    """Each of the paper's claims, with a verdict and the figures behind it."""
     rows = [(claim, *finding) for claim, finding in _claims(_testable(tables))]
     return pd.DataFrame(rows, columns=["claim", "verdict", "figures"]).set_index("claim")
 

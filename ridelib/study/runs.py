@@ -19,7 +19,7 @@ from ridelib.files import digest
 from ridelib.model.engine import MODEL_REVISION
 from ridelib.model.policy import Policy
 from ridelib.study import tasks
-from ridelib.study.cases import Case, Day
+from ridelib.study.case import Case, Day
 from ridelib.study.cluster import connect, wait_for_workers
 from ridelib.study.store import FORMAT, Store
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from ridelib.experiment.days import requests_from
 from ridelib.inputs.city import City
+from ridelib.inputs.requests import make_requests
 from ridelib.inputs.tables import joined, seconds
 from ridelib.model.compare import figures_of
 from ridelib.model.engine import MODEL_REVISION
@@ -29,7 +29,9 @@ class Job:
     def requests(self, trips: pd.DataFrame) -> pd.DataFrame:
         if self.model_revision != MODEL_REVISION:
             raise ValueError("A worker runs another release of ridelib. Install the same on all.")
-        return requests_from(trips, self.share, self.scenario, self.seed, self.city)
+        own = trips.copy(deep=False)
+        own.attrs = {"share": self.share}
+        return make_requests(own, self.scenario, self.seed, city=self.city)
 
 
 def fit(job: Job, *days: pd.DataFrame) -> Job:

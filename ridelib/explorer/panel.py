@@ -3,17 +3,18 @@
 import html
 import time
 import warnings
-from collections.abc import Mapping
 from typing import Any
 
 import ipywidgets as widgets
 import pandas as pd
+from IPython.display import display
 
 from ridelib.explorer.day import CachedDay
 from ridelib.explorer.views import VIEWS, View
-from ridelib.figures.maps import Map
+from ridelib.maps.page import Map
 from ridelib.policies.lineup import ALPHAS
-from ridelib.scenario import Scenario
+from ridelib.study.case import chosen_scenarios
+from ridelib.study.study import OwnScenarios, Study
 
 POLICIES = (
     "Nearest",
@@ -23,31 +24,42 @@ POLICIES = (
     *(f"Lookahead(max_shift_s={shift})" for shift in (120, 300)),
 )
 _STYLE = """<style>
-.ridelib table { border-collapse: collapse; font-size: 12px; line-height: 1.5; border: 0; }
+.ridelib table { border-collapse: collapse; font-size: 12px; line-height: 1.3; border: 0; }
 .ridelib th, .ridelib td { padding: 2px 8px; text-align: right; border: 0; }
-.ridelib thead th { border-bottom: 1px solid #888; }
+.ridelib thead th { border-bottom: 1px solid #888; vertical-align: bottom; }
 .ridelib .side { display: flex; gap: 8px; }
-.ridelib .side > div { flex: 1; min-width: 0; max-height: 520px; overflow: auto; line-height: 0; }
-.ridelib .side p { line-height: 1.5; }
+.ridelib .side > iframe { flex: 1; min-width: 0; }
+.ridelib .below { max-height: 300px; overflow: auto; }
 </style>"""
 
 
-def _table(table: pd.DataFrame, index: bool) -> str:
-    heads = table.rename(columns=lambda name: name.replace("_point", "").replace("_", " "))
-    return str(heads.to_html(index=index, border=0, float_format="{:,.2f}".format))
+def _as_html(part: pd.DataFrame | str, index: bool = False) -> str:
+    if isinstance(part, str):
+        return f"<p>{html.escape(part)}</p>"
+    return str(part.to_html(index=index, border=0, float_format="{:,.2f}".format))
 
 
 class Explorer:
-    """Show `.panel`. Each change of a control redraws the KPIs and the maps."""
+    """Controls that rerun one test day of a study, and redraw its KPIs and maps.
+
+    Args:
+        day: The default is the first test day.
+        own_scenarios: To offer beside the paper's, by name: scenarios, or changes to the base.
+        tiles: A tile provider for the maps.
+    """
 
     def __init__(
-        self, day: CachedDay, scenarios: Mapping[str, Scenario], data: str, tiles: str | None = None
+        self,
+        study: Study,
+        day: str | None = None,
+        own_scenarios: OwnScenarios = None,
+        tiles: str | None = None,
     ) -> None:
-        self.day, self.scenarios, self.data, self.tiles = day, scenarios, data, tiles
-        first = next(iter(scenarios.values()))
-        busiest = day.requests(first)["start_time"].dt.hour.mode()
+        self.day, self.tiles = CachedDay(study, day), tiles
+        self.data, self.scenarios = self.day.data, chosen_scenarios([], own_scenarios)
+        busiest = self.day.requests(self.scenarios["base"])["start_time"].dt.hour.mode()
         self.controls: dict[str, Any] = {
-            "scenario": widgets.Dropdown(options=list(scenarios), description="Scenario"),
+            "scenario": widgets.Dropdown(options=list(self.scenarios), description="Scenario"),
             "policy": widgets.Dropdown(
                 options=POLICIES, value="Weighted(0.3)", description="Policy"
             ),
@@ -57,7 +69,7 @@ class Explorer:
             ),
             "all_day": widgets.Checkbox(description="Whole day"),
             "request": widgets.BoundedIntText(0, min=0, max=10**9, description="Request"),
-            "view": widgets.ToggleButtons(options=list(VIEWS), style={"button_width": "190px"}),
+            "view": widgets.ToggleButtons(options=list(VIEWS), style={"button_width": "auto"}),
         }
         self.status, self.kpis, self.shown = (widgets.HTML().add_class("ridelib") for _ in range(3))
         own = list(self.controls.values())
@@ -70,23 +82,34 @@ class Explorer:
     def view(self) -> View:
         now = {name: control.value for name, control in self.controls.items()}
         scenario, hour = self.scenarios[now["scenario"]], None if now["all_day"] else now["hour"]
-        return View(self.day, scenario, now["policy"], now["rival"], hour, now["request"])
+        return View(
+            self.day, scenario, now["policy"], now["rival"], hour, now["request"], self.tiles
+        )
 
-    def _as_html(self, part: Map | pd.DataFrame | str) -> str:
-        if isinstance(part, Map):
-            part.caption, part.tiles = self.data, self.tiles
-            return part.frame(520)
-        inner = f"<p>{html.escape(part)}</p>" if isinstance(part, str) else _table(part, False)
-        return f"<div>{inner}</div>"
+    def maps(self) -> dict[str, Map]:
+        """The maps of all views as the controls stand, by a name that suits a file."""
+        view = self.view()
+        return {
+            show.__name__ + "_against" * side: page
+            for name, show in VIEWS.items()
+            for side, page in enumerate(view.show(name))
+            if isinstance(page, Map)
+        }
+
+    def _ipython_display_(self) -> None:
+        display(self.panel)
 
     def _draw(self) -> None:
-        began, view, show = time.perf_counter(), self.view(), VIEWS[self.controls["view"].value]
-        self.controls["request"].disabled = show is not View.why
+        began, view, name = time.perf_counter(), self.view(), self.controls["view"].value
+        self.controls["request"].disabled = VIEWS[name] is not View.why
         self.controls["hour"].disabled = view.hour is None
         with warnings.catch_warnings(record=True) as noticed:
             warnings.simplefilter("always", UserWarning)
-            self.kpis.value = _STYLE + _table(view.kpis(), True)
-            self.shown.value = f'<div class="side">{"".join(map(self._as_html, show(view)))}</div>'
+            self.kpis.value = _STYLE + _as_html(view.kpis(), index=True)
+            parts = view.show(name)
+        pages = "".join(part._frame("height:520px") for part in parts if isinstance(part, Map))
+        rest = "".join(_as_html(part) for part in parts if not isinstance(part, Map))
+        self.shown.value = f'<div class="side">{pages}</div><div class="below">{rest}</div>'
         notes = [f"Data: {self.data}.", f"Drawn in {time.perf_counter() - began:.1f} s."]
         notes += dict.fromkeys(str(warning.message) for warning in noticed)
         self.status.value = html.escape(" ".join(notes))

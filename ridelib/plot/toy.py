@@ -1,4 +1,4 @@
-"""A toy town in metres, and a picture of one decision in it."""
+"""A picture of one decision in a toy town."""
 
 from typing import Any
 
@@ -9,27 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 from shapely.plotting import patch_from_polygon
 
-from ridelib.figures.style import BLACK, BLUE, GREY, ORANGE, SKY, axes
+from ridelib.inputs.city import metres_per_degree
 from ridelib.inputs.tables import COORDINATES
-from ridelib.kernels.geometry import METRES_PER_DEGREE
 from ridelib.model.explain import Explanation
-from ridelib.scenario import Scenario
-
-Place = tuple[float, float]
-
-
-def toy_points(columns: int, rows: int, spacing_m: float = 600) -> pd.DataFrame:
-    """A grid on the equator, where a degree is equally long both ways."""
-    north, east = np.divmod(np.arange(columns * rows), columns)
-    return pd.DataFrame({"lon": east, "lat": north}) * spacing_m / METRES_PER_DEGREE
-
-
-def toy_requests(*requests: tuple[str, Place, Place]) -> pd.DataFrame:
-    """Lone riders, from a start time and two places in metres. Each asks 20 minutes ahead."""
-    places = [(*origin, *destination) for _, origin, destination in requests]
-    table = pd.DataFrame(places, columns=list(COORDINATES)) / METRES_PER_DEGREE
-    start = pd.to_datetime([f"2000-01-01 {time}" for time, _, _ in requests])
-    return table.assign(start_time=start, request_time=start - pd.Timedelta("20min"), passengers=1)
+from ridelib.style import BLACK, BLUE, GREY, ORANGE, SKY, axes
 
 
 def _arrow(
@@ -41,17 +24,20 @@ def _arrow(
     ax.annotate("", ends[1], ends[0], arrowprops=head | {"shrinkB": 0}, zorder=3)
 
 
-def plot_decision(
-    why: Explanation,
-    points: pd.DataFrame,
-    scenario: Scenario,
-    *,
-    circles: bool = False,
-    ax: Axes | None = None,
-) -> Axes:
-    """The request, the planned trips, and its pairs, drawn wider where they are more popular."""
-    ax, radius = axes(ax, (9, 4.6)), scenario.walk_radius_m
-    places = points[["lon", "lat"]].to_numpy() * METRES_PER_DEGREE
+def decision(why: Explanation, *, circles: bool = False, ax: Axes | None = None) -> Axes:
+    """A request of `rl.explain`, the planned trips, and its pairs, wider where more popular.
+
+    It draws all points and planned trips, in metres. For a whole city, see `rl.maps.decision`.
+
+    Args:
+        circles: Show the walking circles of the chosen pair and planned trips, and their overlap.
+    """
+    if why.pairs.empty:
+        raise ValueError(f"Request {why.request.name} is unserved, so there is no decision to draw")
+    ax, radius = axes(ax, (9, 4.6)), why.scenario.walk_radius_m
+    corner = why.points[["lon", "lat"]].min().to_numpy()
+    scale = np.array(metres_per_degree(corner[1]))
+    places = (why.points[["lon", "lat"]].to_numpy() - corner) * scale
     ends = ["pickup_point", "dropoff_point"]
     planned, pairs = places[why.planned[ends].to_numpy()], places[why.pairs[ends].to_numpy()]
     chosen = pairs[why.pairs["chosen"].to_numpy()][0]
@@ -60,13 +46,13 @@ def plot_decision(
         _arrow(ax, trip, BLACK, 4 if why.answer["status"] == "shared" else 2, "Planned trip")
     popularity = why.pairs.get("popularity", pd.Series(1, why.pairs.index))
     for pair, own, picked in zip(pairs, popularity, why.pairs["chosen"], strict=True):
-        width = 0.6 + 3 * own / popularity.max() if "popularity" in why.pairs else 1.5
+        width = 0.6 + 3 * own / max(popularity.max(), 1) if "popularity" in why.pairs else 1.5
         if picked:
             _arrow(ax, pair, ORANGE, width, "Chosen pair")
         elif "popularity" in why.pairs:
             _arrow(ax, pair, GREY, width, "Other feasible pair", dashed=True)
     for end, point in enumerate(chosen):
-        own = why.request[list(COORDINATES[2 * end : 2 * end + 2])].to_numpy() * METRES_PER_DEGREE
+        own = (why.request[list(COORDINATES[2 * end : 2 * end + 2])].to_numpy() - corner) * scale
         ax.plot(*np.array([own, point]).T, ":", color=BLUE, label="Walk", zorder=3)
         ax.plot(*own, "^o"[end], ms=8, color=BLUE, label=("Origin", "Destination")[end], zorder=4)
         for centre in [point, *planned[:, end]] if circles else ():

@@ -1,25 +1,33 @@
 """The paper's Tables 2 to 8 from a study's runs."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ridelib.experiment.published import ALPHA_COLUMN, paper_table
-from ridelib.experiment.report import (
+from ridelib.inputs.days import data_name
+from ridelib.inputs.tables import require_columns
+from ridelib.model.compare import daily_gains, gains, summarise
+from ridelib.model.result import KPIS
+from ridelib.provenance import inherited
+from ridelib.scenario import SCENARIO_FIELDS, SCENARIOS, Scenario
+from ridelib.study.published import ALPHA_COLUMN, figure_name, paper_table
+from ridelib.study.report import (
     NO_SPREAD,
     best_weighted,
     days_left_out,
     sweep_of,
     with_interval,
 )
-from ridelib.model.compare import daily_gains, gains, summarise
-from ridelib.model.result import KPIS
-from ridelib.scenario import Scenario
 
 EMPTY = "empty: no requests"
+
+
+def _scenario_of(run: dict[str, Any]) -> Scenario:
+    run["lead_time_s"] = run["lead_time_min_s"], run["lead_time_max_s"]
+    return Scenario(**{name: run[name] for name in SCENARIO_FIELDS})
 
 
 class Outcome:
@@ -57,12 +65,20 @@ class Outcome:
 
 
 class Tables:
-    """Every table has one row a scenario, the paper's columns first, and a `note` last."""
+    """The paper's tables, from the runs of `Study.run`.
 
-    def __init__(
-        self, runs: pd.DataFrame, scenarios: Mapping[str, Scenario], notes: Mapping[str, str]
-    ) -> None:
-        self.scenarios, self.limits = scenarios, notes
+    Every table has one row a scenario, the paper's columns first, and a `note` last.
+    """
+
+    def __init__(self, runs: pd.DataFrame) -> None:
+        require_columns(runs, ("scenario", "part", "lead_time_min_s"), "the runs of Study.run")
+        first = runs.drop_duplicates("scenario").to_dict("records")
+        known = {**SCENARIOS} | {row["scenario"]: _scenario_of(row) for row in first}
+        limits = runs.attrs.get("limits", {})
+        names = (*limits, *(row["scenario"] for row in first))
+        self.scenarios = {name: known[name] for name in names if name in known}
+        self.limits = {name: limits.get(name, "") for name in self.scenarios}
+        self.attrs = inherited(runs)
         self.alphas = sweep_of(runs).tolist()
         self.outcomes = {
             str(name): Outcome(own)
@@ -131,8 +147,12 @@ class Tables:
             return summarise(pd.DataFrame())
         return pd.concat(each, names=["scenario", "policy"])
 
-    def headline(self, data: str) -> str:
-        lines = [f"Data: {data}."]
+    def file_name(self, scenario: str) -> str:
+        """A name for the file of a scenario's figure."""
+        return figure_name(scenario, list(self.scenarios).index(scenario))
+
+    def headline(self) -> str:
+        lines = [f"Data: {data_name(self)}."] * bool(data_name(self))
         if self.outcomes:
             name, first = next(iter(self.outcomes.items()))
             gain = with_interval(first.gain.loc[first.best])

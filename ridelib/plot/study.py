@@ -1,36 +1,26 @@
 """Charts of a study."""
 
 import math
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from ridelib.experiment.published import paper_curve
-from ridelib.figures.charts import plot_gain
-from ridelib.figures.style import BLACK, BLUE, ORANGE, axes, literal, panels
+from ridelib.checks import one_of
+from ridelib.inputs.days import data_name
+from ridelib.plot.charts import gain
 from ridelib.scenario import SCENARIOS
-from ridelib.study.tables import Tables
-
-_IN_THE_PAPER = (
-    "high_mp_density low_mp_density low_walking high_walking manhattan not_manhattan low_volume "
-    "high_volume low_car_capacity high_car_capacity low_lead_time high_lead_time low_ratio "
-    "high_ratio low_time_difference high_time_difference walking_combined"
-)
-FIGURE_NUMBERS = {"base": 6} | {name: n for n, name in enumerate(_IN_THE_PAPER.split(), 8)}
+from ridelib.study.outcomes import Tables
+from ridelib.study.published import FIGURE_NUMBERS, paper_curve
+from ridelib.style import BLACK, BLUE, ORANGE, axes, literal, name_data, panels
 
 
-def figure_name(scenario: str, position: int) -> str:
-    """A file name. A user's own scenario keeps the letters and digits of its name."""
-    if scenario in FIGURE_NUMBERS:
-        return f"figure{FIGURE_NUMBERS[scenario]:02}_{scenario}"
-    return f"scenario{position}_" + "".join(c if c.isalnum() else "_" for c in scenario[:40])
-
-
-def plot_scenario(tables: Tables, name: str, ax: Axes | None = None, legend: bool = True) -> Axes:
-    ax = axes(ax)
+def scenario(tables: Tables, name: str, ax: Axes | None = None) -> Axes:
+    """One scenario's gain over α, beside the paper's."""
+    one_of("scenario", name, tables.scenarios)
+    ax = axes(ax, data=None if ax else tables)
     if name in tables.outcomes:
-        plot_gain(tables.outcomes[name].runs, [name] * (name in SCENARIOS), ax, legend)
+        gain(tables.outcomes[name].runs, [name] * (name in SCENARIOS), ax)
     else:
         ax.text(0.5, 0.5, "No requests in this data", ha="center", transform=ax.transAxes)
         ax.set(xticks=[], yticks=[])
@@ -40,7 +30,7 @@ def plot_scenario(tables: Tables, name: str, ax: Axes | None = None, legend: boo
     return ax
 
 
-def scenario_sheet(tables: Tables) -> Figure:
+def scenarios(tables: Tables) -> Any:
     """Figures 6 and 8 to 24 on one sheet."""
     names = sorted(tables.scenarios, key=lambda name: FIGURE_NUMBERS.get(name, math.inf))
     columns = min(len(names), 3)
@@ -48,7 +38,9 @@ def scenario_sheet(tables: Tables) -> Figure:
     figure, grid = panels(rows, columns, (max(4 * columns, 8), 2.5 * rows + 1), squeeze=False)
     keys = {}
     for ax, name in zip(grid.flat, names, strict=False):
-        plot_scenario(tables, name, ax, legend=False).set(xlabel="α", ylabel="Gain (%)")
+        scenario(tables, name, ax).set(xlabel="α", ylabel="Gain (%)")
+        if legend := ax.get_legend():
+            legend.remove()
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
             keys["Paper (its own days)" if label.startswith("Paper") else label.split(",")[0]] = (
                 handle
@@ -57,19 +49,21 @@ def scenario_sheet(tables: Tables) -> Figure:
         ax.set_axis_off()
     if keys:
         figure.legend(keys.values(), keys, loc="outside upper center", ncols=4)
-    return figure
+    name_data(figure, data_name(tables))
+    return grid
 
 
-def plot_causes(gains: pd.DataFrame, paper: str) -> Figure:
-    """For each α, the gains that each cause can give, and the paper's."""
+def causes(gains: pd.DataFrame, paper: str = "base") -> Any:
+    """For each α, the gains of `Study.causes`, and the paper's in one of its scenarios."""
     figure, row = panels(1, gains.shape[1], (11, 3.2), sharey=True)
-    causes = gains.index.get_level_values("cause")
+    names = gains.index.get_level_values("cause")
     for ax, column in zip(row, gains, strict=True):
         alpha = float(column.rsplit("_", 1)[1])
-        ax.scatter(gains[column], causes, 22, BLUE, alpha=0.7, label="One setting")
+        ax.scatter(gains[column], names, 22, BLUE, alpha=0.7, label="One setting")
         ax.axvline(0, color=BLACK, lw=0.8)
         ax.axvline(paper_curve(paper)[alpha], color=ORANGE, ls="--", label=f"Paper, {paper}")
         ax.set(title=f"α = {alpha:g}", xlabel="Gain over Nearest (%)")
     row[0].invert_yaxis()
     figure.legend(*row[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
-    return figure
+    name_data(figure, data_name(gains))
+    return row

@@ -1,12 +1,11 @@
 """Runs in words and small tables."""
 
 import math
-from collections.abc import Iterable
 
 import pandas as pd
 
+from ridelib.inputs.days import data_name
 from ridelib.model.compare import daily_gains, gains
-from ridelib.model.policy import Policy
 
 NO_SPREAD = "one test day: no standard deviation"
 
@@ -19,31 +18,30 @@ def with_interval(row: pd.Series, unit: str = " %") -> str:
     return f"{row['gain_pct']:+.1f}{unit} ({spread if row['days'] > 1 else NO_SPREAD})"
 
 
-def only_sweep(runs: pd.DataFrame, sweep: Iterable[Policy]) -> pd.DataFrame:
-    """Blank the α of any further Weighted, so that it does not join the curve over α."""
-    names = [policy.name for policy in sweep]
-    return runs.assign(alpha=runs["alpha"].where(runs["policy"].isin(names)))
-
-
 def sweep_of(runs: pd.DataFrame) -> pd.Series:
-    """The α of each policy in the sweep, by name."""
-    return runs.dropna(subset="alpha").groupby("policy", sort=False)["alpha"].first()
+    """The α of each Weighted that differs from the first in α alone, by name and by rising α."""
+    alpha = runs.dropna(subset="alpha").groupby("policy", sort=False)["alpha"].first()
+    rest = {name: name.partition(",")[2] for name in alpha.index if name.startswith("Weighted(")}
+    first = next(iter(rest.values()), None)
+    return alpha[[name for name in rest if rest[name] == first]].sort_values()
 
 
 def best_weighted(runs: pd.DataFrame) -> str:
     """The Weighted with the highest mean gain, or the most km where there is no gain to take."""
     sweep = sweep_of(runs).index
+    if sweep.empty:
+        raise ValueError("runs needs a Weighted policy, and has none")
     score = gains(runs)["gain_pct"][sweep]
     if score.isna().all():
         score = runs.groupby("policy")["saved_km"].mean()[sweep]
     return str(score.idxmax())
 
 
-def days_left_out(runs: pd.DataFrame) -> str:
+def days_left_out(runs: pd.DataFrame, over: str = "Nearest") -> str:
     """Which days the gains leave out, if any."""
-    gain = daily_gains(runs)["Nearest"]
+    gain = daily_gains(runs, over)[over]
     count = gain.isna().sum()
-    return f"no gain on {count} of {len(gain)} days, where Nearest saves nothing" if count else ""
+    return f"no gain on {count} of {len(gain)} days, where {over} saves nothing" if count else ""
 
 
 def mean_kpis(runs: pd.DataFrame) -> pd.DataFrame:
@@ -51,16 +49,19 @@ def mean_kpis(runs: pd.DataFrame) -> pd.DataFrame:
     return runs.groupby("policy", sort=False).mean(numeric_only=True).drop(columns="alpha")
 
 
-def headline(runs: pd.DataFrame, data: str) -> str:
-    saved, gain = mean_kpis(runs)["saved_km"], gains(runs)
-    lines = [f"Data: {data}.", f"Nearest saves {saved['Nearest']:,.0f} km a day."]
-    if saved["Nearest"] == 0:
+def headline(runs: pd.DataFrame, over: str = "Nearest") -> str:
+    """`rl.gains` in a few sentences. Of a curve over α, the best weight stands for all."""
+    saved, gain = mean_kpis(runs)["saved_km"], gains(runs, over)
+    lines = [f"Data: {data_name(runs)}."] * bool(data_name(runs))
+    lines.append(f"{over} saves {saved[over]:,.0f} km a day.")
+    if saved[over] == 0:
         lines.append("There is no gain over nothing: sharing needs many more trips a day.")
         return "\n".join(lines)
-    if left_out := days_left_out(runs):
+    if left_out := days_left_out(runs, over):
         lines.append(f"There is {left_out}.")
-    best = best_weighted(runs)
-    for name in (best, *saved.index.difference(["Nearest", *sweep_of(runs).index], sort=False)):
-        role = ", the best weight on these days," * (name == best)
+    curve = sweep_of(runs).index
+    best = gain["gain_pct"][curve].idxmax() if len(curve) else None
+    for name in saved.index.difference([over, *curve.drop(best, errors="ignore")], sort=False):
+        role = ", the best weight on these days," * (name == best and len(curve) > 1)
         lines.append(f"{name}{role} saves {saved[name]:,.0f} km: {with_interval(gain.loc[name])}.")
     return "\n".join(lines)

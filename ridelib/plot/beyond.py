@@ -1,12 +1,13 @@
 """Charts for the policies and points that go beyond the paper."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from ridelib.figures.style import BLACK, BLUE, GREEN, GREY, ORANGE, axes, literal, panels
+from ridelib.inputs.days import data_name
+from ridelib.style import BLACK, BLUE, GREEN, GREY, ORANGE, axes, literal, name_data, panels
 
 _FAMILIES = {"Nearest": GREY, "Weighted": ORANGE, "Lookahead": BLUE, "Hindsight": GREEN}
 
@@ -15,8 +16,9 @@ def _colour(name: str) -> str:
     return next((colour for family, colour in _FAMILIES.items() if name.startswith(family)), BLACK)
 
 
-def plot_shares_of_bound(saved_km: pd.Series, bound_km: float, ax: Axes | None = None) -> Axes:
-    ax = axes(ax, (8, 0.38 * len(saved_km) + 1.4))
+def bound(saved_km: pd.Series, bound_km: float, ax: Axes | None = None) -> Axes:
+    """Each policy's saved km, as a share of the bound of `rl.hindsight`."""
+    ax = axes(ax, (8, 0.38 * len(saved_km) + 1.4), saved_km)
     shares = 100 * saved_km / bound_km
     names = [literal(name) for name in shares.index]
     bars = ax.barh(names, shares.fillna(0), color=[_colour(name) for name in names])
@@ -28,14 +30,14 @@ def plot_shares_of_bound(saved_km: pd.Series, bound_km: float, ax: Axes | None =
     return ax
 
 
-def plot_delay_curves(curves: Mapping[str, pd.DataFrame], ax: Axes | None = None) -> Axes:
+def delay(curves: Mapping[str, pd.DataFrame], ax: Axes | None = None) -> Axes:
     """Saved km against mean delay. Each frame holds KPIs, by the seconds of freedom allowed."""
-    ax = axes(ax)
+    ax = axes(ax, data=next(iter(curves.values())))
     for (name, curve), marker in zip(curves.items(), "s^o", strict=False):
-        delay, saved = curve["mean_delay_s"], curve["saved_km"]
-        ax.plot(delay, saved, marker + "-", color=_colour(name), label=name)
+        waits, saved = curve["mean_delay_s"], curve["saved_km"]
+        ax.plot(waits, saved, marker + "-", color=_colour(name), label=name)
         if name == "Lookahead":
-            for allowed, place in zip(curve.index, zip(delay, saved, strict=True), strict=True):
+            for allowed, place in zip(curve.index, zip(waits, saved, strict=True), strict=True):
                 ax.annotate(f"{allowed} s", place, (-14, 7), textcoords="offset points", size=8)
     ax.set(xlabel="Mean delay of a served request (s)", ylabel="Saved km a day")
     ax.margins(0.06)
@@ -43,8 +45,8 @@ def plot_delay_curves(curves: Mapping[str, pd.DataFrame], ax: Axes | None = None
     return ax
 
 
-def plot_point_counts(table: pd.DataFrame) -> Figure:
-    """KPIs against the number of points, for each kind of `layout`."""
+def point_counts(table: pd.DataFrame) -> Any:
+    """`saved_km`, `served_share` and `walk_m` against `points`, for each kind of `layout`."""
     figure, row = panels(1, 3, (12, 3.8))
     labels = {
         "saved_km": "Saved km a day",
@@ -57,4 +59,5 @@ def plot_point_counts(table: pd.DataFrame) -> Figure:
             ax.plot(own["points"], own[column], line, color=colour, label=name)
         ax.set(xlabel="Meeting points", ylabel=label)
     row[0].legend()
-    return figure
+    name_data(figure, data_name(table))
+    return row

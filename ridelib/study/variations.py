@@ -7,11 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ridelib.experiment.setup import Setup
 from ridelib.inputs.grid import meeting_points
 from ridelib.model.compare import gains
 from ridelib.policies.lineup import lineup
-from ridelib.study.cases import Case, Day, base_case
+from ridelib.study.case import Case, Day
 from ridelib.study.claims import PAPER_ALPHA
 
 ALPHAS = (0, PAPER_ALPHA, 1)
@@ -30,15 +29,15 @@ def _histories(case: Case) -> Iterator[tuple[str, list[Day]]]:
             yield f"{length * count:g} days", list(case.history[-count:])
 
 
-def cause_cases(setup: Setup, offsets_each_way: int = 3, seeds: int = 5) -> list[Case]:
-    base = base_case(setup, lineup(ALPHAS))
+def cause_cases(base: Case, offsets_each_way: int, seeds: int) -> list[Case]:
+    base = replace(base, policies=lineup(ALPHAS))
 
     def case(cause: str, value: object, **changes: object) -> Case:
         labels = {"cause": cause, "value": str(value)}
         return replace(base, labels=labels, **changes)  # type: ignore[arg-type]
 
     shares = (np.arange(offsets_each_way) + 0.5) / offsets_each_way
-    offsets = [] if setup.points else itertools.product(shares, shares)
+    offsets = itertools.product(shares, shares)
     return [
         *(
             case(

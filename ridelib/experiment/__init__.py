@@ -1,1 +1,0 @@
-"""What the notebooks share: their settings, the split of the days, and their stored files."""

@@ -1,1 +1,0 @@
-"""Charts and maps. A chart is one function that takes optional axes."""

@@ -1,0 +1,21 @@
+"""Maps. Each is a `folium.Map` that takes more layers, and that can draw itself as a picture.
+
+Every function here also takes `title=`, and `tiles=` with the name of a tile provider. Its `city`
+gives the outline and the names. The default is New York, or else the land around the data.
+"""
+
+from ridelib.maps.atlas import demand, pairs, points
+from ridelib.maps.runs import decision, difference, playback, served_change, shared, unserved, use
+
+__all__ = [
+    "decision",
+    "demand",
+    "difference",
+    "pairs",
+    "playback",
+    "points",
+    "served_change",
+    "shared",
+    "unserved",
+    "use",
+]

@@ -1,0 +1,77 @@
+"""Maps of what goes into a run: points, pairs and demand."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ridelib.inputs.city import City, city_of
+from ridelib.inputs.tables import COORDINATES, point_arrays, require_columns
+from ridelib.maps.layers import (
+    PAIR,
+    Label,
+    cell_layers,
+    count_in_cells,
+    pair_layer,
+    point_layer,
+    scaled,
+)
+from ridelib.maps.page import Map
+from ridelib.style import BLUE, GREY, ORANGE, PALETTE
+
+_MOSTLY = 0.6
+
+
+def city_around(points: pd.DataFrame) -> City:
+    lon, lat = point_arrays(points)
+    return city_of(pd.DataFrame(dict(zip(COORDINATES, (lon, lat, lon, lat), strict=True))))
+
+
+def points(points: pd.DataFrame, city: City | None = None, **options: Any) -> Map:
+    """Figure 5: where the meeting points are."""
+    city, size = city or city_around(points), 2 if len(points) > 500 else 3.5
+    layer = point_layer(f"{len(points):,} points", points, city, np.arange(len(points)), BLUE, size)
+    # Points spread evenly, so the city's large areas say more than its largest neighbourhoods.
+    areas = city.areas if city.neighbourhoods else {}
+    labels = [Label.of(own, name) for name, own in areas.items()]
+    return Map("Meeting points", city, [layer], points, labels=labels, **options)
+
+
+def pairs(
+    pairs: pd.DataFrame, points: pd.DataFrame, weight: str, city: City | None = None, **options: Any
+) -> Map:
+    """A line from each row's `pickup_point` to its `dropoff_point`, as wide as a column says."""
+    require_columns(pairs, (*PAIR, weight), "pairs")
+    city = city or city_around(points)
+    layers = [pair_layer("Pair", points, city, pairs, GREY, scaled(pairs[weight], 5, least=0.5))]
+    ends = zip(PAIR, ("Pick-up point", "Drop-off point"), (BLUE, ORANGE), (7, 3.5), strict=True)
+    for column, name, colour, size in ends:
+        ids, count = np.unique(pairs[column].to_numpy(int), return_counts=True)
+        layers.append(point_layer(name, points, city, ids, colour, size, {"Pairs": count}))
+    note = f"A wider line has more {weight.replace('_', ' ')}."
+    return Map(f"{len(pairs):,} pairs", city, layers, pairs, note, **options)
+
+
+def balance_map(
+    places: Mapping[str, tuple[Any, Any]], city: City, data: Any = None, **options: Any
+) -> Map:
+    """Sets of places, counted in squares, and coloured by the set that has the most."""
+    counts, cell_m = count_in_cells(places)
+    total = counts.sum(axis=1)
+    leads = counts.gt(_MOSTLY * total, axis=0)
+    kinds = {f"Mostly {n.lower()}": (c, leads[n]) for n, c in zip(counts, PALETTE, strict=False)}
+    kinds["About as many of each"] = GREY, ~leads.any(axis=1)
+    note = f"A circle grows with all of them together, in a square of {cell_m:,} m."
+    layers = cell_layers(counts, cell_m, city, total, kinds)
+    return Map("Demand", city, layers, data, note, **options)
+
+
+def demand(requests: pd.DataFrame, city: City | None = None, **options: Any) -> Map:
+    """Where trips or requests start and end."""
+    require_columns(requests, COORDINATES, "requests")
+    ends = {
+        "Origins": (requests["origin_lon"], requests["origin_lat"]),
+        "Destinations": (requests["destination_lon"], requests["destination_lat"]),
+    }
+    return balance_map(ends, city or city_of(requests), requests, **options)

@@ -1,0 +1,208 @@
+"""What a map shows: layers of shapes, the frame around them, and the names of places."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ridelib.inputs.city import City, metres_per_degree
+from ridelib.kernels.jit import Floats, Ints
+from ridelib.style import LAND, PARK
+
+Bounds = tuple[float, float, float, float]
+PAIR = ["pickup_point", "dropoff_point"]
+MOST_SHAPES = 10_000
+_CELL_SIZES_M = (100, 150, 200, 300, 400, 600, 1000, 2000, 5000, 10_000, 50_000)
+_CELLS_ACROSS = 75
+_TAIL = 0.004  # The share of a map's weight that may lie beyond each side of its frame.
+_SHORT_NAME = 10
+
+
+@dataclass
+class Layer:
+    """Shapely points, lines or polygons of one colour, with one row of `details` for each."""
+
+    name: str
+    shapes: Any
+    colour: str
+    details: pd.DataFrame
+    size: Any = 3.0  # A point's radius or a line's width, in pixels.
+    opacity: float = 0.8
+    weight: Any = None  # How much each shape counts for the frame. With none, all are inside it.
+    in_metres: bool = False  # Whether a point's radius is.
+    step: Any = None  # For a map with a slider: the step at which each shape shows.
+
+    def each(self, values: Any) -> Floats:
+        return np.broadcast_to(np.asarray(values, float), len(self.shapes))
+
+    def first_step(self) -> "Layer":
+        if self.step is None:
+            return self
+        first = np.asarray(self.step) == 0
+        return replace(self, shapes=self.shapes[first], size=self.each(self.size)[first])
+
+    def dimensions(self) -> int:
+        return int(shapely.get_dimensions(self.shapes[0])) if len(self.shapes) else 0
+
+
+class Label(NamedTuple):
+    lon: float
+    lat: float
+    text: str
+    pinned: bool = False  # It stands beside a point, and always shows.
+
+    @classmethod
+    def of(cls, shape: shapely.Geometry, text: str) -> "Label":
+        middle = shape.representative_point()
+        return cls(round(middle.x, 5), round(middle.y, 5), text)
+
+
+def base_layers(city: City) -> list[Layer]:
+    areas = dict(city.areas)
+    if not (rest := city.boundary - shapely.union_all(list(areas.values()))).is_empty:
+        areas = {city.name: rest} | areas
+    names = pd.DataFrame({"Area": list(areas)})
+    layers = [Layer("Outlines", list(areas.values()), LAND, names, 0.7, 1)]
+    if not city.excluded.is_empty:
+        layers.append(Layer("Excluded land", [city.excluded], PARK, pd.DataFrame(), 0, 1))
+    return layers
+
+
+def weighted_places(layers: list[Layer]) -> tuple[Floats, Floats]:
+    """Every corner of every shape, and its weight."""
+    places, weights = [np.zeros((0, 2))], [np.zeros(0)]
+    for layer in (layer for layer in layers if len(layer.shapes)):
+        own, shape = shapely.get_coordinates(layer.shapes, return_index=True)
+        places.append(own)
+        weights.append(np.abs(layer.each(1 if layer.weight is None else layer.weight))[shape])
+    return np.concatenate(places), np.concatenate(weights)
+
+
+def frame_around(places: Floats, weights: Floats | None = None) -> Bounds | None:
+    """A view of all places, or of all but a little of their weight, and never a narrow strip."""
+    if len(places) == 0:
+        return None
+    low, high = places.min(axis=0), places.max(axis=0)
+    if weights is not None and weights.sum():
+        ends = [_TAIL, 1 - _TAIL]
+        low, high = np.quantile(places, ends, axis=0, weights=weights, method="inverted_cdf")
+    scale = np.array(metres_per_degree(float(low[1] + high[1]) / 2))
+    half_m = (high - low) * scale / 2
+    half = (np.maximum(half_m, 0.5 * half_m.max()) + 0.05 * half_m.max() + 200) / scale
+    west, south, east, north = np.concatenate([(low + high) / 2 - half, (low + high) / 2 + half])
+    return float(west), float(south), float(east), float(north)
+
+
+def frame_of(layers: list[Layer]) -> Bounds | None:
+    places, weights = weighted_places(layers)
+    return frame_around(places, weights if any(own.weight is not None for own in layers) else None)
+
+
+def _short(name: str) -> str:
+    """New York joins up to four neighbourhoods in one name. A label has room for the first."""
+    at = name.find("-", _SHORT_NAME)
+    return name[: at if at > 0 else None].partition(" (")[0]
+
+
+def place_labels(city: City, layers: list[Layer]) -> list[Label]:
+    """The city's named parts, those with the most of the map's data first."""
+    places, weights = weighted_places(layers)
+    names, shapes = list(city._named_parts), list(city._named_parts.values())
+    part, place = shapely.STRtree(shapely.points(places)).query(
+        np.array(shapes, object), "intersects"
+    )
+    labels: dict[str, Label] = {}
+    for i in np.argsort(-np.bincount(part, weights[place], len(names)), kind="stable"):
+        labels.setdefault(_short(names[i]), Label.of(shapes[i], _short(names[i])))
+    return list(labels.values())
+
+
+def scaled(values: Any, largest: float, most: float | None = None, least: float = 1.5) -> Floats:
+    """Sizes whose area grows with the values."""
+    values = np.abs(np.asarray(values, float))
+    return np.asarray(least + (largest - least) * np.sqrt(values / (most or values.max(initial=1))))
+
+
+def point_layer(
+    name: str,
+    points: pd.DataFrame,
+    city: City,
+    ids: Ints,
+    colour: str,
+    size: Any,
+    details: Mapping[str, Any] | None = None,
+    weight: Any = None,
+) -> Layer:
+    table = pd.DataFrame({"Point": ids, "Place": city._point_names(points, ids), **(details or {})})
+    shapes = shapely.points(points[["lon", "lat"]].to_numpy(float)[ids])
+    return Layer(name, shapes, colour, table, size, weight=weight)
+
+
+def pair_ends(pairs: pd.DataFrame, points: pd.DataFrame) -> Floats:
+    """By pair, end and coordinate."""
+    return np.asarray(points[["lon", "lat"]].to_numpy(float)[pairs[PAIR].to_numpy(int)])
+
+
+def named_pairs(pairs: pd.DataFrame, points: pd.DataFrame, city: City) -> pd.DataFrame:
+    """Pairs for reading: each end as its id and its place, and the other columns in words."""
+    named = city.name_points(pairs, points)
+    ends = {
+        label: named[f"{end}_point"].astype(str) + " " + named[end].astype(str)
+        for label, end in (("Pick-up", "pickup"), ("Drop-off", "dropoff"))
+    }
+    rest = named.drop(columns=[*PAIR, "pickup", "dropoff"])
+    rest = rest.rename(columns=lambda column: str(column).replace("_", " ").capitalize())
+    return pd.concat([pd.DataFrame(ends), rest], axis=1)
+
+
+def pair_layer(
+    name: str, points: pd.DataFrame, city: City, pairs: pd.DataFrame, colour: str, size: Any = 2.0
+) -> Layer:
+    """A line for each row's `pickup_point` and `dropoff_point`. The columns are the tooltip."""
+    details = named_pairs(pairs.round(dict.fromkeys(pairs.select_dtypes(float), 2)), points, city)
+    return Layer(name, shapely.linestrings(pair_ends(pairs, points)), colour, details, size, 0.6)
+
+
+def count_in_cells(places: Mapping[str, tuple[Any, Any]]) -> tuple[pd.DataFrame, int]:
+    """Sets of places counted by the middle of their square, and the squares' side in metres."""
+    arrays = {name: np.column_stack(own).astype(float) for name, own in places.items()}
+    every = np.concatenate([np.zeros((0, 2)), *arrays.values()])
+    some = every[:: max(len(every) // 20_000, 1)]
+    west, south, east, north = frame_around(some, np.ones(len(some))) or (0, 0, 0, 0)
+    scale = np.array(metres_per_degree(round((south + north) / 2)))
+    across_m = max(scale * (east - west, north - south))
+    for cell_m in _CELL_SIZES_M:
+        if cell_m * _CELLS_ACROSS < across_m and cell_m < _CELL_SIZES_M[-1]:
+            continue
+        step = cell_m / scale
+        cells = pd.DataFrame((every // step + 0.5) * step, columns=["lon", "lat"])
+        cells["set"] = np.repeat(np.arange(len(arrays)), [len(own) for own in arrays.values()])
+        counts = cells.value_counts().unstack(fill_value=0)
+        if len(counts) <= MOST_SHAPES:
+            break
+    counts = counts.reindex(columns=range(len(arrays)), fill_value=0)
+    return counts.set_axis(list(arrays), axis=1), cell_m
+
+
+def cell_layers(
+    counts: pd.DataFrame,
+    cell_m: int,
+    city: City,
+    amount: pd.Series,
+    kinds: Mapping[str, tuple[str, pd.Series]],
+) -> list[Layer]:
+    """One circle in each square, so that none covers another. `kinds` are colours and squares."""
+    radius_m = pd.Series(scaled(amount, 0.5 * cell_m, least=0.12 * cell_m), counts.index)
+    layers = []
+    for name, (colour, chosen) in kinds.items():
+        own = counts[chosen]
+        lon, lat = (own.index.get_level_values(axis).to_numpy(float) for axis in ("lon", "lat"))
+        details = pd.DataFrame(
+            {"Place": city.names_at(lon, lat)} | dict(own.reset_index(drop=True))
+        )
+        shapes, size = shapely.points(lon, lat), radius_m[chosen]
+        layers.append(Layer(name, shapes, colour, details, size, 0.9, amount[chosen], True))
+    return layers

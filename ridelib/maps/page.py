@@ -1,0 +1,293 @@
+"""A map as a folium page, and as a notebook's output with its picture behind it."""
+
+import base64
+import html
+import io
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import folium
+import numpy as np
+import shapely
+from folium.template import Template
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ridelib.files import atomic, write_text
+from ridelib.inputs.city import City
+from ridelib.inputs.days import data_name
+from ridelib.inputs.grid import require_city
+from ridelib.maps.layers import Bounds, Label, Layer, base_layers, frame_of, place_labels
+from ridelib.maps.picture import MOST_LABELS, draw_map, figure_inches
+from ridelib.style import BORDER, LAND, OUTSIDE, PARK, axes, name_data
+
+_MOST_SVG_SHAPES = 5_000
+_FIT = "max-width:100%;object-fit:contain"
+
+
+def as_page_text(value: object) -> str:
+    """Text that stays text in HTML, in a script, and in the templates that folium renders twice."""
+    escaped = html.escape(str(value))
+    return escaped.translate({ord(mark): f"&#{ord(mark)};" for mark in "{}`$\\\n\r"})
+
+
+class _Legend(folium.MacroElement):
+    """The legend, the time slider, and labels that make way for each other at any zoom."""
+
+    _template = Template(
+        """
+        {% macro header(this, kwargs) %}
+        <meta charset="utf-8"><link rel="icon" href="data:,"><title>{{ this.title }}</title>
+        <style>
+            html, body { margin: 0; }
+            .leaflet-container.folium-map { background: {{ this.outside }}; font: 11px sans-serif; }
+            .legend { background: #fffe; padding: 6px 10px; border-radius: 4px; max-width: 230px; }
+            .legend i { display: inline-block; width: 10px; height: 10px; margin-right: 6px; }
+            .legend input { width: 100%; }
+            .leaflet-tooltip th { text-align: left; padding-right: 8px; }
+            .label span { position: absolute; white-space: nowrap; transform: translate(-50%, -50%);
+                color: #222; text-shadow: {{ "0 0 2px #fff, " * 4 }}0 0 3px #fff; }
+            .label.pinned span { font-weight: bold; transform: translate(3px, -100%); }
+        </style>
+        {% endmacro %}
+        {% macro script(this, kwargs) %}
+        {
+            const legend = L.control({position: "bottomright"});
+            const box = L.DomUtil.create("div", "legend");
+            box.innerHTML = {{ this.content|tojson }};
+            L.DomEvent.disableClickPropagation(box);
+            legend.onAdd = () => box;
+            const map = {{ this._parent.get_name() }}, shown = L.layerGroup().addTo(map);
+            legend.addTo(map);
+            {% for name in this.faded %}{{ name }}.setStyle({fillOpacity: 0.15});{% endfor %}
+            const label = () => {
+                const taken = [], frame = L.bounds([0, 0], map.getSize());
+                shown.clearLayers();
+                for (const [lon, lat, text, pinned] of {{ this.labels|tojson }}) {
+                    const at = map.latLngToContainerPoint([lat, lon]), half = 3 * text.length;
+                    const around = gap => L.bounds(
+                        at.subtract([half + gap, 6 + gap]), at.add([half + gap, 6 + gap]));
+                    const free = taken.length < {{ this.most_labels }} && frame.contains(around(0))
+                        && !taken.some(other => other.intersects(around(22)));
+                    if (!free && !pinned) continue;
+                    taken.push(around(0));
+                    const className = pinned ? "label pinned" : "label";
+                    const html = "<span>" + text + "</span>";
+                    const icon = L.divIcon({className, iconSize: [0, 0], html});
+                    L.marker([lat, lon], {icon, interactive: false, keyboard: false}).addTo(shown);
+                }
+            };
+            map.on("moveend", label);
+            label();
+            {% if this.steps %}
+            const steps = {{ this.steps|tojson }};
+            const groups = [{{ this.stepped|join(", ") }}].map(group => [group, group.getLayers()]);
+            const slider = box.querySelector("input"), button = box.querySelector("button");
+            const show = () => {
+                box.querySelector("output").innerHTML = steps[slider.value];
+                for (const [group, shapes] of groups) {
+                    group.clearLayers();
+                    shapes.filter(shape => shape.feature.properties.step == slider.value)
+                        .forEach(shape => group.addLayer(shape));
+                }
+            };
+            let timer = null;
+            slider.oninput = show;
+            button.onclick = () => {
+                timer = timer ? clearInterval(timer) : setInterval(() => {
+                    slider.value = (Number(slider.value) + 1) % steps.length;
+                    show();
+                }, 400);
+                button.textContent = timer ? "Pause" : "Play";
+            };
+            show();
+            {% endif %}
+        }
+        {% endmacro %}
+        """
+    )
+
+    def __init__(self, page: "Map", stepped: list[str], faded: list[str]) -> None:
+        super().__init__()
+        self.title, self.stepped, self.faded = as_page_text(page.title), stepped, faded
+        self.outside, self.most_labels = OUTSIDE, MOST_LABELS
+        self.labels = [label._replace(text=as_page_text(label.text)) for label in page.labels]
+        self.steps = [as_page_text(step) for step in page.steps]
+        keys = [
+            f'<i style="background:{layer.colour}"></i>{as_page_text(layer.name)}'
+            for layer in page.layers
+        ]
+        if page.steps:
+            keys.append(
+                f'<input type="range" aria-label="Time" value="0" max="{len(page.steps) - 1}">'
+                "<button>Play</button> <output></output>"
+            )
+        small = [page.note, page.caption and f"Data: {page.caption}", page.city.credit]
+        notes = [f"<small>{as_page_text(text)}</small>" for text in small if text]
+        body = "<br>".join(keys + notes)
+        self.content = f"<details open><summary><b>{self.title}</b></summary>{body}</details>"
+
+
+def _geojson(layer: Layer) -> folium.GeoJson:
+    shapes = shapely.to_geojson(shapely.transform(layer.shapes, lambda places: places.round(5)))
+    keys = [f"f{column}" for column in range(layer.details.shape[1])]
+    columns = {
+        key: [as_page_text(value) for value in values]
+        for key, (_, values) in zip(keys, layer.details.items(), strict=True)
+    } | {"size": layer.each(layer.size).round(1).tolist()}
+    if layer.step is not None:
+        columns["step"] = np.asarray(layer.step).tolist()
+    features = [
+        {
+            "type": "Feature",
+            "properties": dict(zip(columns, values, strict=True)),
+            "geometry": json.loads(shape),
+        }
+        for shape, *values in zip(shapes, *columns.values(), strict=True)
+    ]
+    dimensions = layer.dimensions()
+    style = {
+        "color": BORDER if dimensions == 2 and layer.colour in (LAND, PARK) else layer.colour,
+        "fillColor": layer.colour,
+        "fillOpacity": layer.opacity,
+        "opacity": 1 if dimensions == 2 else layer.opacity,
+        "stroke": dimensions > 0,
+        "className": ("point", "line", "area")[dimensions],
+    }
+    circle = "circle" if layer.in_metres else "circleMarker"
+    aliases = [as_page_text(name) for name in layer.details]
+    return folium.GeoJson(
+        {"type": "FeatureCollection", "features": features},
+        name=as_page_text(layer.name),
+        point_to_layer=folium.JsCode(f"(f, at) => L.{circle}(at, {{radius: f.properties.size}})"),
+        tooltip=folium.GeoJsonTooltip(keys, aliases) if keys and features else None,
+        style=folium.JsCode(
+            f"f => Object.assign({json.dumps(style)}, {{weight: f.properties.size}})"
+        ),
+    )
+
+
+class Map(folium.Map):
+    """A `folium.Map` of layers over a city's outline, which needs no tiles.
+
+    Add to it as to any folium map. `title`, `note` and `caption` may be changed. Its picture, in
+    `draw`, in `save` and in a cell's output, has ridelib's layers alone.
+    """
+
+    def __init__(
+        self,
+        default_title: str,
+        city: City,
+        layers: list[Layer],
+        data: Any = None,
+        note: str = "",
+        *,
+        title: str | None = None,
+        tiles: str | None = None,
+        bounds: Bounds | None = None,
+        labels: Sequence[Label] = (),
+        steps: Sequence[str] = (),
+    ) -> None:
+        require_city(city)
+        many = sum(len(layer.shapes) for layer in layers if layer.step is None) > _MOST_SVG_SHAPES
+        super().__init__(tiles=tiles, control_scale=True, prefer_canvas=many, zoom_snap=0.25)
+        self.title, self.city, self.layers, self.note = title or default_title, city, layers, note
+        self.caption, self.steps = "" if data is None else data_name(data), steps
+        self.bounds: Bounds = bounds or frame_of(layers) or city.boundary.bounds
+        self.labels = [*labels, *place_labels(city, layers)]
+        self.default_js, self.default_css = list(self.default_js), list(self.default_css)
+        self._base, self._links = base_layers(city), (len(self.default_js), len(self.default_css))
+        self._groups = [_geojson(layer).add_to(self).get_name() for layer in self._base + layers]
+        west, south, east, north = self.bounds
+        self.fit_bounds([[south, west], [north, east]])
+        self._own, self._last = set(self._children), list[str]()
+
+    def _added(self) -> list[Any]:
+        """What the user has added, besides tiles."""
+        added = (child for name, child in self._children.items() if name not in self._own)
+        return [child for child in added if not isinstance(child, folium.TileLayer)]
+
+    def render(self, **kwargs: Any) -> Any:
+        # ridelib's own layers need only Leaflet of folium's downloads. A user's may need them all.
+        links = self.default_js, self.default_css
+        if not self._added() and tuple(map(len, links)) == self._links:
+            self.default_js, self.default_css = links[0][:1], links[1][:1]
+        kinds = [type(child) for child in self._children.values()]
+        base, own = self._groups[: len(self._base)], self._groups[len(self._base) :]
+        layers = zip(own, self.layers, strict=True)
+        stepped = [name for name, layer in layers if layer.step is not None]
+        last: list[Any] = [folium.LayerControl()] * (folium.LayerControl not in kinds)
+        last += [_Legend(self, stepped, base * (folium.TileLayer in kinds))]
+        # These must come after every layer, also after one that is added between two showings.
+        root: Any = self.get_root()
+        for name in self._last:
+            for part in (root.header, root.script):
+                part._children.pop(name, None)
+        self._last = [child.add_to(self).get_name() for child in last]
+        try:
+            super().render(**kwargs)
+        finally:
+            for name in self._last:
+                del self._children[name]
+            self.default_js, self.default_css = links
+
+    def _html(self) -> str:
+        return str(self.get_root().render())
+
+    def _frame(self, style: str) -> str:
+        """The page as an element of another."""
+        page, title = html.escape(self._html()), html.escape(self.title)
+        return (
+            f'<iframe srcdoc="{page}" title="{title}" style="width:100%;border:0;{style}"></iframe>'
+        )
+
+    def _repr_png_(self) -> bytes:
+        figure = Figure(figure_inches(self.bounds, self.layers), layout="constrained")
+        self.draw(figure.subplots())
+        name_data(figure, self.caption)
+        picture = io.BytesIO()
+        figure.savefig(picture, format="png", dpi=130, metadata={"Title": self.caption})
+        return picture.getvalue()
+
+    def _repr_html_(self, **_: Any) -> str:
+        return self._repr_mimebundle_()["text/html"]
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        """The page lies over the picture, which shows where scripts are barred or cannot load."""
+        picture = base64.b64encode(self._repr_png_()).decode()
+        image = f'<img src="data:image/png;base64,{picture}" alt="{html.escape(self.title)}"'
+        page = self._frame("position:absolute;left:0;top:0;height:100%")
+        both = f'<div style="position:relative">{image} style="height:640px;{_FIT}">{page}</div>'
+        return {"text/html": both, "image/png": picture, "text/plain": repr(self)}
+
+    def _ipython_display_(self) -> None:
+        from IPython.display import display  # Or IPython would draw once for each of the above.
+
+        display(self._repr_mimebundle_(), raw=True)
+
+    def __repr__(self) -> str:
+        return f"Map({self.title!r})"
+
+    def draw(self, ax: Axes | None = None) -> Axes:
+        """Draw the map's picture with matplotlib."""
+        if ax is None:
+            ax = axes(None, figure_inches(self.bounds, self.layers))
+            name_data(ax.figure, self.caption)
+        notes = [self.note, self.city.credit]
+        notes += ["Added layers show on the interactive map alone."] * bool(self._added())
+        notes += [f"The picture shows the first step, {step}." for step in self.steps[:1]]
+        layers = [layer.first_step() for layer in self.layers]
+        draw_map(ax, self.title, self._base, layers, self.labels, self.bounds, notes)
+        return ax
+
+    def save(self, outfile: Any, close_file: bool = True, **kwargs: Any) -> None:
+        """Write the page as folium does, or the picture if the name ends in .png."""
+        if not isinstance(outfile, str | Path):
+            super().save(outfile, close_file, **kwargs)
+        elif Path(outfile).suffix.lower() == ".png":
+            with atomic(Path(outfile)) as draft:
+                draft.write_bytes(self._repr_png_())
+        else:
+            write_text(Path(outfile), self._html())

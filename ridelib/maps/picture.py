@@ -1,0 +1,108 @@
+"""A map drawn with matplotlib, for papers, for GitHub and for use offline."""
+
+import math
+import textwrap
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection, LineCollection
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+from shapely.plotting import patch_from_polygon
+
+from ridelib.inputs.city import metres_per_degree
+from ridelib.maps.layers import Bounds, Label, Layer
+from ridelib.style import BLACK, BORDER, LAND, OUTSIDE, PARK, literal
+
+MOST_LABELS = 12
+_FRAME_INCHES = 6.2
+
+
+def frame_inches(bounds: Bounds) -> tuple[float, float]:
+    west, south, east, north = bounds
+    metres = np.array(metres_per_degree((south + north) / 2)) * (east - west, north - south)
+    width, height = _FRAME_INCHES * metres / metres.max()
+    return float(width), float(height)
+
+
+def figure_inches(bounds: Bounds, layers: list[Layer]) -> tuple[float, float]:
+    width, height = frame_inches(bounds)
+    return max(width + 0.9, 5.4), height + 1.5 + 0.16 * len(layers)
+
+
+def _draw_layer(ax: Axes, layer: Layer, order: int) -> None:
+    common: dict[str, Any] = {"alpha": layer.opacity, "zorder": order}
+    sizes = layer.each(layer.size)
+    if layer.dimensions() == 0:
+        places = shapely.get_coordinates(layer.shapes)
+        if layer.in_metres and len(places):
+            widths, heights = (2 * sizes / scale for scale in metres_per_degree(places[0, 1]))
+            common |= {"offsets": places, "offset_transform": ax.transData, "fc": layer.colour}
+            ax.add_collection(EllipseCollection(widths, heights, 0, units="xy", lw=0, **common))
+        else:
+            ax.scatter(places[:, 0], places[:, 1], (1.2 * sizes) ** 2, layer.colour, lw=0, **common)
+    elif layer.dimensions() == 1:
+        lines = [shapely.get_coordinates(line) for line in layer.shapes]
+        common |= {"colors": layer.colour, "linewidths": 0.6 * sizes}
+        ax.add_collection(LineCollection(lines, **common))
+    else:
+        edge = BORDER if layer.colour in (LAND, PARK) else layer.colour
+        for polygon, width in zip(layer.shapes, 0.6 * sizes, strict=True):
+            oriented = shapely.orient_polygons(polygon)
+            ax.add_patch(patch_from_polygon(oriented, fc=layer.colour, ec=edge, lw=width, **common))
+
+
+def _draw_labels(ax: Axes, labels: list[Label], bounds: Bounds) -> None:
+    """In order, each label that lies within the frame and clear of those before it."""
+    frame = shapely.box(0, 0, *frame_inches(bounds))
+    inches = np.array(frame_inches(bounds)) / np.subtract(bounds[2:], bounds[:2])
+    taken: list[shapely.Geometry] = []
+    for label in labels:
+        (x, y), half = np.subtract(label[:2], bounds[:2]) * inches, 0.03 * len(label.text)
+        room = shapely.box(x - half, y - 0.06, x + half, y + 0.06)
+        free = frame.contains(room) and not shapely.dwithin(room, taken, 0.25).any()
+        if label.pinned or (free and len(taken) < MOST_LABELS):
+            taken.append(room)
+            look: dict[str, Any] = {"ha": "center", "va": "center", "xytext": (0, 0)}
+            if label.pinned:
+                look = {"weight": "bold", "xytext": (3, 3)}
+            halo = [withStroke(linewidth=2, foreground=OUTSIDE, alpha=0.85)]
+            look |= {"size": 7, "color": BLACK, "path_effects": halo, "zorder": 50}
+            ax.annotate(literal(label.text), label[:2], textcoords="offset points", **look)
+
+
+def draw_map(
+    ax: Axes,
+    title: str,
+    base: list[Layer],
+    layers: list[Layer],
+    labels: list[Label],
+    bounds: Bounds,
+    notes: list[str],
+) -> None:
+    west, south, east, north = bounds
+    for order, layer in enumerate(base + layers):
+        _draw_layer(ax, layer, order)
+    _draw_labels(ax, labels, bounds)
+    keys = [
+        Line2D([], [], color=layer.colour, label=literal(layer.name))
+        if layer.dimensions()
+        else Line2D([], [], color=layer.colour, label=literal(layer.name), marker="o", ls="")
+        for layer in layers
+    ]
+    columns = 1 if max(len(layer.name) for layer in layers) > 30 else min(len(keys), 3)
+    above: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
+    ax.legend(handles=keys, ncols=columns, fontsize=8, frameon=False, columnspacing=1, **above)
+    title = textwrap.fill(literal(title), 60)
+    ax.set_title(title, fontsize=11, pad=10 + 12 * math.ceil(len(keys) / columns))
+    stretch = 1 / math.cos(math.radians((south + north) / 2))
+    ax.set(xlim=(west, east), ylim=(south, north), aspect=stretch, facecolor=OUTSIDE)
+    lines = [textwrap.fill(literal(text), 80) for text in ("Longitude (°)", *notes) if text]
+    ax.set_xlabel("\n".join(lines), size=8)
+    ax.set_ylabel("Latitude (°)", size=8)
+    ax.tick_params(labelsize=7)
+    ax.locator_params(nbins=6)
+    ax.ticklabel_format(useOffset=False)
+    ax.grid(False)

@@ -1,0 +1,262 @@
+"""Maps of what comes out of a run. An `hour` keeps the requests that want to start in it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ridelib.checks import one_of, whole
+from ridelib.inputs.city import City, city_of, metres_per_degree
+from ridelib.inputs.days import data_name
+from ridelib.inputs.tables import COORDINATES
+from ridelib.kernels.jit import Ints
+from ridelib.maps import atlas
+from ridelib.maps.layers import (
+    MOST_SHAPES,
+    PAIR,
+    Label,
+    Layer,
+    cell_layers,
+    count_in_cells,
+    frame_of,
+    pair_ends,
+    pair_layer,
+    point_layer,
+    scaled,
+)
+from ridelib.maps.page import Map
+from ridelib.model.explain import Explanation
+from ridelib.model.finder import rules_of
+from ridelib.model.result import Result
+from ridelib.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
+
+ENDS = {"pickup": "Pick-up points", "dropoff": "Drop-off points", "both": "Meeting points"}
+REASONS = {
+    "walk_ratio": ("Too much walking for the journey", BLUE),
+    "no_point_in_reach": ("No point in reach", RED),
+    "party_too_large": ("Party too large", GREEN),
+    "too_late": ("Cannot get there in time", PURPLE),
+}
+# These keep a page for a whole day under 5 MB.
+_MOST_FLOWS, _MOST_PLAYED, _MOST_NEARBY = 150, 9000, 25
+_STEP_MINUTES = 2
+
+
+def when(hour: int | None) -> str:
+    return "" if hour is None else f", {hour:02}:00 to {hour:02}:59"
+
+
+def in_hour(requests: pd.DataFrame, hour: int | None) -> Any:
+    if hour is None:
+        return np.ones(len(requests), bool)
+    return (requests["start_time"].dt.hour == whole("hour", hour, 0, 23)).to_numpy()
+
+
+def _city(city: City | None, result: Result) -> City:
+    if not isinstance(result, Result):
+        raise TypeError(f"This map needs a Result of rl.simulate, not a {type(result).__name__}")
+    return city or (
+        city_of(result.requests) if len(result.requests) else atlas.city_around(result.points)
+    )
+
+
+def point_use(trips: pd.DataFrame, end: str, point_count: int) -> Ints:
+    """How many trips use each point at one end, "pickup" or "dropoff", or at "both"."""
+    columns = PAIR if one_of("end", end, ENDS) == "both" else [f"{end}_point"]
+    return np.bincount(trips[columns].to_numpy(int).ravel(), minlength=point_count)
+
+
+def use_in(result: Result, end: str, hour: int | None) -> Ints:
+    answers = result.assignments[in_hour(result.requests, hour)]
+    return point_use(answers[answers["status"] == "new_trip"], end, len(result.points))
+
+
+def use(
+    result: Result,
+    city: City | None = None,
+    *,
+    hour: int | None = None,
+    most: int | None = None,
+    **options: Any,
+) -> Map:
+    """The meeting points that a run chose. `most` trips get the largest circle, for comparing."""
+    city = _city(city, result)
+    starts, ends = (use_in(result, end, hour) for end in ("pickup", "dropoff"))
+    trips, used = starts + ends, np.count_nonzero(starts + ends)
+    ids = np.argsort(-trips)[: min(used, MOST_SHAPES)]
+    size, details = (
+        scaled(trips[ids], 8, most, 1),
+        {"Pick-ups": starts[ids], "Drop-offs": ends[ids]},
+    )
+    name = f"{used:,} points in use" + f", the busiest {len(ids):,} shown" * int(used > len(ids))
+    layer = point_layer(name, result.points, city, ids, BLUE, size, details, trips[ids])
+    note = "A larger circle has more trips."
+    return Map(result.name + when(hour), city, [layer], result.requests, note, **options)
+
+
+def lead_map(
+    title: str, use: Mapping[str, Ints], points: pd.DataFrame, city: City, data: Any, **options: Any
+) -> Map:
+    """Which of two named counts is the higher at each point."""
+    first, second = use.values()
+    lead, layers = first - second, []
+    sizes = scaled(lead, 9, least=1.8)
+    for (name, own), colour, sign in zip(use.items(), (ORANGE, BLUE), (1, -1), strict=True):
+        ids = np.flatnonzero(sign * lead > 0)
+        label = f"More often by {name}; it uses {np.count_nonzero(own):,} points"
+        details = {f"Trips by {policy}": counts[ids] for policy, counts in use.items()}
+        weight = (first + second)[ids]
+        layers.append(point_layer(label, points, city, ids, colour, sizes[ids], details, weight))
+    note = "A larger circle is a larger difference in trips. Equal counts are not shown."
+    return Map(title, city, layers, data, note, **options)
+
+
+def difference(
+    first: Result,
+    second: Result,
+    city: City | None = None,
+    *,
+    end: str = "both",
+    hour: int | None = None,
+    names: Sequence[str] | None = None,
+    **options: Any,
+) -> Map:
+    """Figure 7: which of two runs uses each point more often, as "pickup", "dropoff" or "both"."""
+    city, (one, other) = _city(city, first), names or (first.name, second.name)
+    if not np.array_equal(first.points[["lon", "lat"]], second.points[["lon", "lat"]]):
+        raise ValueError("The runs have different points. For those, see rl.maps.served_change.")
+    if one == other:
+        one, other = f"the first {one}", f"the second {other}"
+    counts = {one: use_in(first, end, hour), other: use_in(second, end, hour)}
+    return lead_map(ENDS[end] + when(hour), counts, first.points, city, first.requests, **options)
+
+
+def shared(
+    result: Result, city: City | None = None, *, hour: int | None = None, **options: Any
+) -> Map:
+    """The pairs on which the most distance is saved."""
+    city, answers = _city(city, result), result.assignments[in_hour(result.requests, hour)]
+    saved = answers[answers["status"] == "shared"].groupby(PAIR)["saved_km"]
+    top = saved.agg(riders="size", saved_km="sum").nlargest(_MOST_FLOWS, "saved_km").reset_index()
+    top.attrs["data"] = data_name(result.requests)
+    title = f"Shared flows{when(hour)}: the top {len(top)} pairs"
+    return atlas.pairs(top, result.points, "saved_km", city, **{"title": title} | options)
+
+
+def _origins(requests: pd.DataFrame, chosen: Any) -> tuple[Any, Any]:
+    return requests["origin_lon"].to_numpy()[chosen], requests["origin_lat"].to_numpy()[chosen]
+
+
+def unserved(
+    result: Result, city: City | None = None, *, hour: int | None = None, **options: Any
+) -> Map:
+    """Where the unserved requests start, coloured by the most common reason there."""
+    city, now = _city(city, result), in_hour(result.requests, hour)
+    reasons = result.assignments["reason"]
+    counts, cell_m = count_in_cells(
+        {
+            text: _origins(result.requests, now & (reasons == key))
+            for key, (text, _) in REASONS.items()
+        }
+    )
+    commonest = counts.idxmax(axis=1)
+    kinds = {
+        f"{text} ({counts[text].sum():,})": (colour, commonest == text)
+        for text, colour in REASONS.values()
+    }
+    layers = cell_layers(counts, cell_m, city, counts.sum(axis=1), kinds)
+    note = f"A circle has the colour of the commonest reason in its square of {cell_m:,} m."
+    return Map(f"Unserved requests{when(hour)}", city, layers, result.requests, note, **options)
+
+
+def playback(
+    result: Result, city: City | None = None, *, hour: int | None = None, **options: Any
+) -> Map:
+    """The trips that leave in an hour, behind a time slider. The default is the busiest hour."""
+    city = _city(city, result)
+    starts = result.requests["start_time"][in_hour(result.requests, hour)].dt.tz_localize(None)
+    if starts.empty:
+        raise ValueError(f"There are no requests to play{when(hour)}")
+    begin = starts.dt.floor("h").mode().iloc[0]
+    minute = (result.trips["departure_time"] - begin).dt.total_seconds() // 60
+    trips = result.trips[minute.between(0, 59)]
+    note = f"All {len(trips):,} trips."
+    if len(trips) > _MOST_PLAYED:
+        note = f"A random {_MOST_PLAYED:,} of {len(trips):,} trips."
+        trips = trips.sample(_MOST_PLAYED, random_state=0)
+    layers = []
+    for name, own, colour, width in (
+        ("Rides alone", trips[trips["requests"] == 1], GREY, 1),
+        ("Shared trip", trips[trips["requests"] > 1], RED, 2.5),
+    ):
+        layer = pair_layer(name, result.points, city, own[[*PAIR, "requests"]], colour, width)
+        layer.step, layer.weight = (minute[own.index] // _STEP_MINUTES).astype(int), 1
+        layers.append(layer)
+    steps = pd.date_range(begin, periods=60 // _STEP_MINUTES, freq=f"{_STEP_MINUTES}min")
+    title, times = f"Departures under {result.name}{when(begin.hour)}", steps.strftime("%H:%M")
+    return Map(title, city, layers, result.requests, note, steps=list(times), **options)
+
+
+def _nearby_trips(why: Explanation, ends: Any) -> pd.DataFrame:
+    """The planned trips closest to a request at both ends, that leave at about its time."""
+    offsets = (pair_ends(why.planned, why.points) - ends) * metres_per_degree(ends[0, 1])
+    farther_m, rules = np.linalg.norm(offsets, axis=2).max(axis=1), rules_of(why.scenario)
+    start = pd.Timestamp(why.request["start_time"]).tz_localize(None)
+    apart_s = (why.planned["departure_time"] - start).dt.total_seconds().abs()
+    near = (farther_m < 3 * rules.reach_m) & (apart_s <= rules.max_time_diff_s)
+    return why.planned[near].iloc[np.argsort(farther_m[near])[:_MOST_NEARBY]].reset_index()
+
+
+def decision(why: Explanation, city: City | None = None, **options: Any) -> Map:
+    """Why this meeting point? One request of `rl.explain`, with its pairs and the trips near it."""
+    points, city = why.points, city or atlas.city_around(why.points)
+    ends = why.request[list(COORDINATES)].to_numpy(float).reshape(2, 2)
+    names = pd.DataFrame({"End": ["Origin", "Destination"], "Place": city.names_at(*ends.T)})
+    angle, reach_m = np.linspace(0, 2 * np.pi, 65), rules_of(why.scenario).reach_m
+    ring = reach_m * np.column_stack([np.cos(angle), np.sin(angle)]) / metres_per_degree(ends[0, 1])
+    pairs, chosen = why.pairs.drop(columns="chosen"), why.pairs["chosen"]
+    ids = np.unique(why.pairs[PAIR])
+    layers = [
+        Layer("Walking circles", shapely.polygons(ends[:, None] + ring), SKY, names, 1, 0.25),
+        pair_layer("Feasible pairs", points, city, pairs[~chosen][:MOST_SHAPES], GREY, 1),
+        pair_layer("Planned trips nearby", points, city, _nearby_trips(why, ends), PURPLE, 1.5),
+        pair_layer("Chosen pair", points, city, pairs[chosen], ORANGE, 6),
+        point_layer("Meeting points", points, city, ids, BLACK, 3.5),
+        Layer("Origin", shapely.points(ends[:1]), BLUE, names[:1], 6),
+        Layer("Destination", shapely.points(ends[1:]), GREEN, names[1:], 6),
+    ]
+    labels = [Label(points["lon"].iloc[i], points["lat"].iloc[i], str(i), True) for i in ids]
+    note = "{} to {}.".format(*names["Place"])
+    if why.answer["status"] == "shared":
+        note += f" It joins trip {why.answer['trip']}, so the scores did not decide."
+    title = f"Request {why.request.name}: {why.answer['status'].replace('_', ' ')}"
+    options = {"bounds": frame_of(layers[:1]), "labels": labels} | options
+    return Map(title, city, layers, why.pairs, note, **options)
+
+
+def change_map(
+    requests: pd.DataFrame, before: pd.Series, after: pd.Series, city: City, **options: Any
+) -> Map:
+    """Where more requests are served than before, and where fewer. Both series say "served"."""
+    gained, lost = (after & ~before).to_numpy(), (before & ~after).to_numpy()
+    counts, cell_m = count_in_cells(
+        {"Gain service": _origins(requests, gained), "Lose it": _origins(requests, lost)}
+    )
+    net = counts["Gain service"] - counts["Lose it"]
+    kinds = {"More served": (BLUE, net > 0), "Fewer served": (RED, net < 0)}
+    note = f"Net change by origin, in squares of {cell_m:,} m."
+    layers = cell_layers(counts, cell_m, city, net, kinds)
+    for layer in layers:
+        layer.weight = 1  # Quiet places are those that lose, so the frame must hold them.
+    return Map("Who gains and who loses service", city, layers, requests, note, **options)
+
+
+def served_change(before: Result, after: Result, city: City | None = None, **options: Any) -> Map:
+    """Where a second run on the same requests serves more of them, and where fewer."""
+    city, ends = _city(city, before), list(COORDINATES)
+    if not before.requests[ends].equals(after.requests[ends]):
+        raise ValueError("Both runs must answer the same requests")
+    first, second = (own.assignments["status"] != "unserved" for own in (before, after))
+    return change_map(before.requests, first, second, city, **options)

@@ -1,0 +1,1 @@
+"""Notebooks as stages: their parameters, the files between them, and running them in turn."""

@@ -1,0 +1,185 @@
+"""The notebooks' parameters: their shipped values, their spellings as text, and their checks."""
+
+import ast
+import os
+import zoneinfo
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, fields
+from functools import partial
+from typing import Any
+
+import numpy as np
+import yaml
+
+from ridelib import checks
+from ridelib.inputs.grid import checked_offset
+from ridelib.inputs.reading.columns import as_mapping
+from ridelib.inputs.reading.sources import absolute, find_files
+from ridelib.inputs.zones import DRAWS
+from ridelib.policies.lineup import ALPHAS, lineup
+from ridelib.policies.paper import Weighted
+from ridelib.policies.stored import parse_policy
+from ridelib.provenance import plain
+from ridelib.scenario import DAY_S, SCENARIO_FIELDS, Scenario
+from ridelib.study.case import chosen_scenarios
+from ridelib.study.study import Study
+
+PATHS = ("trips", "zones", "city", "exclude", "points", "sites", "keep")
+# These change how a stage runs or looks, not what it computes.
+FREE = ("out", "tiles", "workers", "scheduler")
+_TEXT = ("out", "area", "scenario", "timezone", "tiles", "scheduler")
+
+_DATA = plain({field.name: field.default for field in fields(Study)})
+_SCENARIO = {"scenario": "base"} | dict.fromkeys(SCENARIO_FIELDS)
+_POLICIES = {"alphas": [*ALPHAS], "overlap_radius": 1.0, "overlap_formula": "sum", "policies": []}
+_CLUSTER, _TILES = {"workers": None, "scheduler": None}, {"tiles": None}
+# A test keeps the notebooks' own cells equal to these. Every notebook also has `out`.
+SHIPPED: dict[str, dict[str, Any]] = {
+    "00_index": {"trips_per_day": 100_000},
+    "01_idea": {"alpha": 0.3},
+    "02_prepare": _DATA | _SCENARIO | _TILES,
+    "03_popularity": {"hour": None, "top": 40} | _TILES,
+    "04_policies": _POLICIES,
+    "05_figures": {"map_day": None} | _TILES,
+    "06_study": _DATA
+    | {"scenarios": [], "own_scenarios": None, "seeds": []}
+    | _POLICIES
+    | _CLUSTER,
+    "07_study_tables": {},
+    "08_replication": {"offsets_each_way": 3, "seed_count": 5} | _CLUSTER,
+    "09_beyond": {
+        "grid_offsets": [[0.5, 0.5], [0.17, 0.83], [0.83, 0.17]],
+        "alphas": [0, 0.1, 0.2, 0.3, 0.4, 0.5],
+        "shifts_s": [0, 60, 120, 180, 240, 300],
+        "bound_days": 5,
+        "time_limit_s": 60,
+    },
+    "10_your_policy": {"busy_alpha": 0.4, "costs_per_km": [0.5, 1, 2, 4], "workers": 1},
+    "11_placement": {"spacings_m": [900, 600, 450], "n": None, "min_distance_m": 300, "alpha": 0.3}
+    | {"sites": None, "keep": None, "tiles": None},
+    "12_explorer": _DATA | {"synthetic_days": 2, "day": None, "own_scenarios": None} | _TILES,
+}
+_ANY = {name: value for own in SHIPPED.values() for name, value in own.items()}
+
+
+def parse_text(value: Any, as_list: bool = False) -> Any:
+    """Numbers, lists and mappings, from Python's or YAML's spelling. Other text stays text."""
+    if isinstance(value, str):
+        try:
+            value = ast.literal_eval(value)
+        except (ValueError, SyntaxError):
+            spelt = value.startswith(("[", "{")) or value.lower() in ("true", "false", "null")
+            try:
+                value = yaml.safe_load(value) if spelt else value
+            except yaml.YAMLError as error:
+                raise ValueError(f"Cannot read {value!r} as a list or mapping") from error
+        if isinstance(value, str) and as_list and "(" not in value:
+            value = [parse_text(item.strip()) for item in value.split(",")]
+    if isinstance(value, tuple | range | np.ndarray):
+        value = value.tolist() if isinstance(value, np.ndarray) else list(value)
+    return [value] if as_list and not isinstance(value, list | None) else value
+
+
+def understood(name: str, value: Any) -> Any:
+    """One of the shipped notebooks' parameters as it was meant."""
+    if name in PATHS:
+        if not isinstance(value, str | os.PathLike | list | tuple | None):
+            raise ValueError(
+                f"{name} is a parameter and must be a path, not a {type(value).__name__}. Give "
+                "your variable another name, and run the parameters cell again."
+            )
+        listed = name == "trips" and isinstance(value, str) and value.startswith("[")
+        return absolute(name, parse_text(value) if listed else value)
+    if name in _TEXT and isinstance(value, str | int) and value not in ("None", "null"):
+        return str(value)
+    value = parse_text(value, isinstance(_ANY.get(name), list))
+    if name == "scenarios" and value:
+        return [str(item) for item in value]
+    return [parse_policy(item) for item in value] if name == "policies" and value else value
+
+
+def is_ours(name: str, stage: str) -> bool:
+    """Whether a stage's parameter has ridelib's meaning. A user's own stage may have any others."""
+    return name in _DATA or name in _SCENARIO or name in SHIPPED.get(stage, ())
+
+
+def _each(check: Callable[[str, Any], object]) -> Callable[[str, Any], object]:
+    return lambda name, values: [check(name, value) for value in values]
+
+
+def _flag(name: str, value: Any) -> None:
+    if not isinstance(value, bool):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+
+
+_share, _count = partial(checks.number, low=0, high=1), partial(checks.whole, low=1)
+_CHECKS: dict[str, Callable[[str, Any], object]] = {
+    **dict.fromkeys(PATHS, lambda _, paths: paths in ("nyc", "trips") or find_files(paths)),
+    **dict.fromkeys(("alpha", "busy_alpha"), _share),
+    **dict.fromkeys(("top", "n", "bound_days", "workers", "trips_per_day"), _count),
+    **dict.fromkeys(("synthetic_days", "synthetic_trips_per_day"), _count),
+    **dict.fromkeys(("offsets_each_way", "seed_count"), partial(checks.whole, low=0)),
+    **dict.fromkeys(("time_limit_s", "min_distance_m"), partial(checks.number, low=0)),
+    **dict.fromkeys(("day", "map_day"), checks.day),
+    "hour": partial(checks.whole, low=0, high=23),
+    "alphas": _each(_share),
+    "seeds": _each(partial(checks.whole, low=0)),
+    "shifts_s": _each(partial(checks.whole, low=0, high=DAY_S)),
+    "costs_per_km": _each(partial(checks.number, low=0)),
+    "spacings_m": _each(partial(checks.number, low=0, above=True)),
+    "grid_offset": checked_offset,
+    "grid_offsets": _each(checked_offset),
+    "columns": lambda _, columns: as_mapping(columns),
+    "day_first": _flag,
+    "zone_draw": partial(checks.one_of, known=DRAWS),
+    "timezone": lambda name, zone: checks.one_of(
+        name, zone, sorted(zoneinfo.available_timezones())
+    ),
+}
+
+
+def check(parameters: Mapping[str, Any]) -> None:
+    """Find what can be found wrong in understood parameters without reading any trips."""
+    given = {name: value for name, value in parameters.items() if value is not None}
+    for name in (name for name in given if name in _CHECKS):
+        _CHECKS[name](name, given[name])
+    Study.of(given)
+    scenario_in(given)
+    chosen_scenarios(given.get("scenarios", ()), given.get("own_scenarios"))
+    overlap = {name: given[name] for name in ("overlap_radius", "overlap_formula") if name in given}
+    Weighted(**overlap)
+    if "alphas" in given:
+        lineup(given["alphas"], given.get("policies", ()), **overlap)
+
+
+def from_text(**parameters: Any) -> Any:
+    """Parameters as they were meant, in order: papermill's `-p` hands over lists as text.
+
+    `alphas, policies = rl.from_text(alphas=alphas, policies=policies)` turns "0,0.3" into a list of
+    numbers and "Lookahead" into a list of policies, and checks them. Other values pass through.
+    """
+    meant = {name: understood(name, value) for name, value in parameters.items()}
+    check(meant)
+    return tuple(meant.values()) if len(meant) != 1 else next(iter(meant.values()))
+
+
+def scenario_in(parameters: Mapping[str, Any]) -> Scenario:
+    changes = {name: parameters.get(name) for name in SCENARIO_FIELDS}
+    return Scenario.named(parameters.get("scenario") or "base", **changes)
+
+
+def with_scenario(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters, with the value that holds for each field of their scenario."""
+    return (
+        {**parameters, **asdict(scenario_in(parameters))}
+        if "scenario" in parameters
+        else {**parameters}
+    )
+
+
+def unshipped(stage: str, parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters that differ from the values that a stage's notebook is shipped with."""
+    shipped = SHIPPED.get(stage, {})
+    return {
+        k: value for k, value in plain(parameters).items() if k != "out" and value != shipped.get(k)
+    }

@@ -1,0 +1,142 @@
+"""What each stage has made under a folder, from what, and whether that still holds."""
+
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import ridelib
+from ridelib.files import digest, file_digest, write_text
+from ridelib.inputs.reading.sources import file_stamps
+from ridelib.model.engine import MODEL_REVISION
+from ridelib.pipeline.parameters import FREE, PATHS, is_ours
+
+FORMAT = 1
+NOTICE = "OUTDATED.txt"
+Record = dict[str, Any]
+_FIELDS = {"model_revision", "parameters", "sources", "inputs", "files", "facts", "headline"}
+
+
+class StaleInput(ValueError):
+    """An earlier stage or cell has to run first."""
+
+
+def fingerprint(record: Record) -> str:
+    """Of all that a stage hands on."""
+    settings = {k: value for k, value in record["parameters"].items() if k not in FREE}
+    return digest(settings, record["files"])
+
+
+def _sources(stage: str, parameters: Mapping[str, Any]) -> dict[str, list[int]]:
+    named = (parameters.get(name) for name in PATHS if is_ours(name, stage))
+    return {file: stamp for paths in named for file, stamp in file_stamps(paths).items()}
+
+
+class Records:
+    def __init__(self, root: Path) -> None:
+        self.root, self._folder = root, root / "data" / "processed"
+
+    def read(self, stage: str) -> Record | str:
+        """A stage's record, or why there is none."""
+        try:
+            record: Record = json.loads((self._folder / f"{stage}.json").read_bytes())
+            if record["format"] > FORMAT:
+                return "was made by a newer ridelib, which an upgrade would open"
+        except FileNotFoundError:
+            return f"is missing from {self.root}"
+        except (ValueError, KeyError, TypeError):
+            return "is damaged"
+        return record if record.keys() >= _FIELDS else "is damaged"
+
+    def _problems(self, stage: str, record: Record, found: dict[str, Record]) -> Iterator[str]:
+        if record["model_revision"] != MODEL_REVISION:
+            yield "was made by a release whose model differs"
+        for earlier, then in record["inputs"].items():
+            if fingerprint(found[earlier]) != then:
+                yield f"was made before {earlier} ran with other parameters or data"
+        now = _sources(stage, record["parameters"])
+        if changed := [path for path in now if now[path] != record["sources"].get(path)]:
+            yield f"was made before {changed[0]} changed"
+        if now and (gone := record["sources"].keys() - now.keys()):
+            yield f"was made from {min(gone)}, which is gone"
+        for name, then in record["files"].items():
+            if not (self.root / name).is_file() or file_digest(self.root / name) != then:
+                yield f"has lost or changed {name}"
+
+    def gather(self, stage: str, found: dict[str, Record], later: tuple[str, ...]) -> None:
+        """Add a stage's record to `found`, after those that it was made from, if all still hold."""
+        if stage in later:
+            raise ValueError(f"{stage} would come after itself: {' after '.join((*later, stage))}")
+        if stage in found:
+            return
+        record = self.read(stage)
+        if not isinstance(record, str):
+            for earlier in record["inputs"]:
+                self.gather(earlier, found, (*later, stage))
+            if not (problem := next(self._problems(stage, record, found), "")):
+                found[stage] = record
+                return
+        raise StaleInput(
+            f"The output of {stage} {record if isinstance(record, str) else problem}. "
+            f"Run {stage}.ipynb, and the stages after it, first."
+        )
+
+    def begin(self, stage: str) -> None:
+        """A stage is about to write: until it finishes, its files may be those of two runs."""
+        if not (marker := self._folder / f"{stage}.unfinished").exists():
+            write_text(marker, "")
+            self._post_notice()
+
+    def finish(self, stage: str, record: Record) -> None:
+        record = {"format": FORMAT, "version": ridelib.__version__, **record}
+        record |= {"model_revision": MODEL_REVISION, "left_over": []}
+        record["sources"] = _sources(stage, record["parameters"])
+        if isinstance(before := self.read(stage), dict):
+            same = (fingerprint(before), before["inputs"]) == (
+                fingerprint(record),
+                record["inputs"],
+            )
+            written = set(record["outputs"])
+            for then, now in (("outputs", "outputs" if same else "left_over"), ("left_over",) * 2):
+                record[now] += [name for name in before.get(then, []) if name not in written]
+        write_text(self._folder / f"{stage}.json", json.dumps(record, indent=1) + "\n")
+        (self._folder / f"{stage}.unfinished").unlink(missing_ok=True)
+        self._post_notice()
+
+    def outdated(self) -> dict[str, list[str]]:
+        """Each reason why some tables and figures do not belong with the others, and which."""
+        stages = sorted(path.stem for path in self._folder.glob("[!.]*.json"))
+        records = {name: own for name in stages if isinstance(own := self.read(name), dict)}
+        unfinished = sorted(path.stem for path in self._folder.glob("*.unfinished"))
+        found = {}
+        for stage in sorted({*records, *unfinished}):
+            record, why = records.get(stage, {}), ""
+            for earlier, then in record.get("inputs", {}).items():
+                if earlier not in records or fingerprint(records[earlier]) != then:
+                    why = why or f"{stage} ran before {earlier} changed. Run it again."
+                elif earlier in unfinished:
+                    why = why or f"{stage} ran before the run of {earlier} that has not finished."
+            if stage in unfinished:
+                why = f"{stage} has not finished, so its files may be those of two runs."
+            files = record.get("left_over", [])
+            if why:
+                files = [
+                    *record.get("outputs", []),
+                    *files,
+                    f"data/results/notebooks/{stage}.ipynb",
+                ]
+            files = [name for name in files if (self.root / name).exists()]
+            if why or files:
+                found[why or f"An earlier run of {stage} has left these, with other settings."] = (
+                    files
+                )
+        return found
+
+    def _post_notice(self) -> None:
+        lines = [line for why, files in self.outdated().items() for line in ("", why, *files)]
+        text = "\n".join(["Some tables and figures here are not those of the latest run.", *lines])
+        for folder in (self.root / "data" / "results", self.root / "figures"):
+            if lines:
+                write_text(folder / NOTICE, text + "\n")
+            else:
+                (folder / NOTICE).unlink(missing_ok=True)

@@ -1,0 +1,149 @@
+"""Running notebooks with papermill, in this Python and with no registered kernel."""
+
+import json
+import logging
+import os
+import re
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import papermill
+from filelock import FileLock, Timeout
+from nbclient.exceptions import DeadKernelError
+
+from ridelib.checks import one_of
+from ridelib.files import write_text
+from ridelib.pipeline.notebooks import Expression, Notebook
+from ridelib.pipeline.parameters import check, is_ours, parse_text, understood, unshipped
+from ridelib.pipeline.records import NOTICE, Records
+from ridelib.provenance import plain
+
+_KERNEL = "ridelib-batch"
+_LINES_OF_CAUSE = 6
+
+
+class NotebookFailed(ValueError):
+    pass
+
+
+def checked_parameters(notebooks: Sequence[Notebook], given: Mapping[str, Any]) -> dict[str, Any]:
+    """The given parameters as they were meant. papermill would only warn of a misspelt name."""
+    known = {name for notebook in notebooks for name in notebook.saved}
+    for name in given:
+        one_of("parameter", name, sorted(known))
+    meant = {}
+    for notebook in notebooks:
+        own = {name: given.get(name, value) for name, value in notebook.saved.items()}
+        ours = {
+            name: understood(name, value)
+            for name, value in own.items()
+            if is_ours(name, notebook.stage) and not isinstance(value, Expression)
+        }
+        check(ours)
+        for name in given.keys() & own.keys() - {"out"}:
+            listed = isinstance(notebook.saved[name], list)
+            meant[name] = plain(ours[name] if name in ours else parse_text(own[name], listed))
+    return meant
+
+
+def changed_settings(notebooks: Sequence[Notebook], given: Mapping[str, Any]) -> list[str]:
+    """Every setting that differs from the shipped one, and where it comes from."""
+    lines = []
+    for notebook in notebooks:
+        values = {name: given.get(name, value) for name, value in notebook.saved.items()}
+        for name, value in unshipped(notebook.stage, values).items():
+            source = "given" if name in given else f"saved in {notebook.path.name}"
+            lines.append(f"{name} = {value!r} ({source})")
+    return list(dict.fromkeys(lines))
+
+
+@contextmanager
+def _private_kernel(scratch: Path) -> Iterator[None]:
+    """Offer this Python as a kernel, and keep Jupyter's own files out of the home folder."""
+    spec = {
+        "argv": [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+        + ["--log-level=CRITICAL", "--HistoryManager.enabled=False"],
+        "display_name": "Python 3",
+        "language": "python",
+    }
+    write_text(scratch / "kernels" / _KERNEL / "kernel.json", json.dumps(spec))
+    before = dict(os.environ)
+    for name in ("JUPYTER_PATH", "JUPYTER_RUNTIME_DIR", "JUPYTER_DATA_DIR", "IPYTHONDIR"):
+        os.environ[name] = str(scratch)
+    try:
+        yield
+    finally:
+        os.environ.clear()
+        os.environ.update(before)
+
+
+@contextmanager
+def _alone_in(out: Path) -> Iterator[None]:
+    """Take turns, so that two runs in one folder never mix their tables."""
+    (out / "data").mkdir(parents=True, exist_ok=True)
+    lock = FileLock(out / "data" / ".lock")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        print(f"Another run is using {out}. Waiting for it to end.", file=sys.stderr)
+        lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _execute(notebook: Notebook, parameters: Mapping[str, Any], scratch: Path, kept: Path) -> None:
+    draft = scratch / kept.name
+    try:
+        papermill.execute_notebook(
+            notebook.path,
+            draft,
+            {name: value for name, value in parameters.items() if name in notebook.saved},
+            kernel_name=_KERNEL,
+            language="python",
+            progress_bar=False,
+            request_save_on_cell_execute=False,
+            stderr_file=sys.stderr,
+        )
+    except papermill.PapermillExecutionError as error:
+        cause = re.sub(r"\x1b\[[0-9;]*m", "", str(error.evalue)).splitlines()[:_LINES_OF_CAUSE]
+        raise NotebookFailed(
+            f"{notebook.stage} stopped in cell {error.exec_count} with {error.ename}:\n  "
+            + "\n  ".join(line[:1000] for line in cause)
+            + f"\nThe notebook up to there is {kept}"
+        ) from None
+    except DeadKernelError:
+        died = f"The kernel of {notebook.stage} died. Memory may have run out."
+        raise NotebookFailed(died) from None
+    finally:
+        if draft.exists():  # Name the usual kernel, so that JupyterLab can run the copy.
+            write_text(kept, draft.read_text(encoding="utf-8").replace(_KERNEL, "python3"))
+
+
+def run_notebooks(
+    notebooks: Sequence[Notebook], parameters: Mapping[str, Any], out: Path
+) -> list[str]:
+    """Run the notebooks in order, and return their headlines."""
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    headlines, records = [], Records(out)
+    with _alone_in(out), tempfile.TemporaryDirectory() as scratch, _private_kernel(Path(scratch)):
+        try:
+            for step, notebook in enumerate(notebooks, 1):
+                print(f"[{step}/{len(notebooks)}] {notebook.stage}", file=sys.stderr, flush=True)
+                began = time.monotonic()
+                kept = out / "data" / "results" / "notebooks" / f"{notebook.stage}.ipynb"
+                _execute(notebook, {**parameters, "out": str(out)}, Path(scratch), kept)
+                print(f"      done in {time.monotonic() - began:.0f} s", file=sys.stderr)
+                if isinstance(record := records.read(notebook.stage), dict):
+                    headlines.append(record["headline"])
+        finally:
+            if records.outdated():
+                notice = out / "figures" / NOTICE
+                print(f"Some files are not those of this run: see {notice}", file=sys.stderr)
+    return [headline for headline in headlines if headline]

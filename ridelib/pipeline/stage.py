@@ -1,0 +1,245 @@
+"""A notebook's inputs and outputs, with the checks that keep stale files out."""
+
+import ast
+import re
+import sys
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ridelib.checks import one_of
+from ridelib.files import PathLike, atomic, file_digest, write_csv, write_text
+from ridelib.inputs.city import City
+from ridelib.inputs.days import data_name
+from ridelib.inputs.reading.sources import file_settings
+from ridelib.pipeline.latex import as_latex
+from ridelib.pipeline.parameters import (
+    FREE,
+    PATHS,
+    SHIPPED,
+    is_ours,
+    scenario_in,
+    understood,
+    unshipped,
+    with_scenario,
+)
+from ridelib.pipeline.records import FORMAT, Record, Records, StaleInput, fingerprint
+from ridelib.policies.popularity import Popularity
+from ridelib.provenance import MadeWith, outdated, plain, steps_of
+from ridelib.scenario import SCENARIO_FIELDS, Scenario
+
+# What a saved frame says of its data goes into the record, and comes back with `load`.
+_FACTS = ("notes", "limits")
+
+
+def _injected() -> dict[str, Any]:
+    """The parameters that papermill has been given for the notebook that is running."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    cells = shell.history_manager.input_hist_parsed if shell and shell.history_manager else []
+    given = [cell for cell in cells if cell.startswith("# Parameters\n")]
+    try:
+        lines: Any = ast.parse(given[-1]).body if given else []
+        return {line.targets[0].id: ast.literal_eval(line.value) for line in lines}
+    except (SyntaxError, ValueError, AttributeError):  # A user's cell with the same first line.
+        return {}
+
+
+class Stage:
+    """One run of a notebook: it loads what earlier stages saved, and writes its own results.
+
+    It knows only what it is handed. The notebook's file name and its variables play no part.
+
+    Args:
+        name: What its record, and any later stage, calls it.
+        out: The folder to work under. None is the current one, or its parent if that is
+            `notebooks`, where JupyterLab starts.
+        after: The stages whose files and parameters it inherits. Those that they came after count
+            too. If any is missing or out of date, the error says which to run.
+
+    Attributes:
+        parameters: Those of the earlier stages.
+    """
+
+    def __init__(
+        self, name: str, out: PathLike | None = None, *, after: str | Iterable[str] = ()
+    ) -> None:
+        if not isinstance(name, str) or not re.fullmatch(r"\w[\w .-]*", name):
+            raise ValueError(f"A stage's name must suit a file, as 'my_stage' does, not {name!r}")
+        here = Path.cwd().parent if Path.cwd().name == "notebooks" else Path.cwd()
+        self.name, self.root = name, here if out is None else Path(str(out)).expanduser().absolute()
+        self._records, self._earlier = Records(self.root), dict[str, Record]()
+        for earlier in [after] if isinstance(after, str) else after:
+            self._records.gather(earlier, self._earlier, (name,))
+        self.parameters, self.facts, self._readable = (
+            {key: value for record in self._earlier.values() for key, value in record[part].items()}
+            for part in ("parameters", "facts", "files")
+        )
+        self._saved: dict[str, str] = {}
+        self._steps: dict[str, MadeWith] = {}
+        self._outputs: set[str] = set()
+        self._refuse_inherited(_injected())
+
+    def _refuse_inherited(self, given: dict[str, Any]) -> None:
+        """papermill takes any parameter, but one of an earlier stage would not act."""
+        for earlier, record in self._earlier.items():
+            then = with_scenario(record["parameters"])
+            names = (given.keys() & then.keys()) - {*FREE, *SHIPPED.get(self.name, ())}
+            now = {k: understood(k, given[k]) for k in names if is_ours(k, earlier)}
+            now = Scenario.named(now.pop("scenario", None) or "base")._changes() | now
+            for name, value in plain(now).items():
+                if value is not None and value != plain(then[name]):
+                    raise StaleInput(
+                        f"The output of {earlier} was made with {name}={then[name]!r}, not "
+                        f"{value!r}. Run {earlier}.ipynb with that, and the stages after it, first."
+                    )
+
+    @property
+    def data(self) -> str:
+        """The name of the data, which every table and figure gets. Later stages inherit it."""
+        return str(self.facts.get("data", ""))
+
+    @data.setter
+    def data(self, name: str) -> None:
+        self.facts["data"] = name
+
+    @property
+    def scenario(self) -> Scenario:
+        """The one that the earlier stages ran with."""
+        if "scenario" not in self.parameters:
+            raise ValueError(
+                f"No stage before {self.name} has a scenario. Come after '02_prepare'."
+            )
+        return scenario_in(self.parameters)
+
+    @cached_property
+    def city(self) -> City:
+        """The one that an earlier stage has saved."""
+        return City._from_frame(self.load("city"))
+
+    @cached_property
+    def popularity(self) -> Popularity:
+        """The one that an earlier stage has fitted on the saved history and points."""
+        frames = map(self.load, ("popularity", "history", "points"))
+        return Popularity._from_frame(next(frames), next(frames), next(frames), self.scenario)
+
+    def load(self, name: str) -> pd.DataFrame:
+        """A frame that an earlier stage has saved."""
+        files = {Path(path).stem: path for path in self._readable}
+        if not files:
+            raise ValueError(f"No stage before {self.name} has saved anything. Name one in after=.")
+        relative = files[one_of("saved frame", name, files)]
+        if file_digest(self.root / relative) != self._readable[relative]:
+            raise StaleInput(f"{relative} has changed. Run this notebook again from the top.")
+        table = pd.read_parquet(self.root / relative)
+        table.attrs = {key: self.facts[key] for key in _FACTS if key in self.facts} | table.attrs
+        table.attrs["made_with"] = steps_of(table)
+        return table
+
+    def _output(self, folder: str, name: str) -> Path:
+        self._records.begin(self.name)
+        self._outputs.add(f"{folder}/{name}")
+        return self.root / folder / name
+
+    def _announce(self, path: Path, what: str = "") -> None:
+        print(f"Wrote {path.relative_to(self.root).as_posix()}{what}")
+
+    def save(self, name: str, table: pd.DataFrame | City, folder: str = "processed") -> None:
+        """Store a frame, or the city, for later stages."""
+        relative = f"data/{folder}/{name}.parquet"
+        if relative in self._readable:
+            raise ValueError(f"An earlier stage has saved {name!r}. Give yours another name.")
+        stored = table._to_frame() if isinstance(table, City) else table.copy(deep=False)
+        self.facts |= {key: stored.attrs[key] for key in _FACTS if key in stored.attrs}
+        self.data = self.data or stored.attrs.get("data", "")
+        stored.attrs = {"data": self.data} | stored.attrs | {"format": FORMAT}
+        path = self._output(f"data/{folder}", f"{name}.parquet")
+        with atomic(path) as draft:
+            stored.to_parquet(draft)
+            self._saved[relative], self._steps[name] = file_digest(draft), steps_of(stored)
+        self._announce(path, f": {len(table):,} rows" if isinstance(table, pd.DataFrame) else "")
+
+    def results_path(self, name: str) -> Path:
+        """Where to write a result of another kind."""
+        if not Path(name).suffix:  # A folder, such as that of a study's runs, is never outdated.
+            return self.root / "data" / "results" / name
+        return self._output("data/results", name)
+
+    def table(self, name: str, table: pd.DataFrame, latex: str = "") -> pd.DataFrame:
+        """Write a result as CSV, with the data's name in a last column, and return it.
+
+        With a caption in `latex`, write it as LaTeX too.
+        """
+        path, data = self.results_path(f"{name}.csv"), self.data or data_name(table)
+        flat = table.reset_index() if any(table.index.names) else table
+        write_csv(path, flat.assign(data=data))
+        if latex:
+            text = as_latex(flat, latex + f" Data: {data}." * bool(data), name)
+            write_text(self.results_path(f"{name}.tex"), text)
+        self._announce(path, " and .tex" * bool(latex))
+        return table
+
+    def figure(self, name: str, figure: Any, show: bool = True) -> None:
+        """Write a figure, or that of some axes, as PNG and PDF that name the data."""
+        import matplotlib.pyplot as plt
+        from IPython.display import Image, display
+
+        from ridelib.style import save_figure
+
+        figure = np.ravel(figure)[0].figure
+        paths = [self._output("figures", f"{name}.{ending}") for ending in ("png", "pdf")]
+        save_figure(figure, self.data, *paths)
+        plt.close(figure)
+        if show:
+            self._announce(paths[0], " and .pdf")
+            display(Image(paths[0].read_bytes(), width=round(80 * figure.get_figwidth())))
+
+    def map(self, name: str, page: Any) -> Any:
+        """Write one of `rl.maps` as a page and as a picture, and return it for showing."""
+        page.caption = self.data or page.caption
+        paths = [self._output("figures", f"{name}.{ending}") for ending in ("html", "png")]
+        for path in paths:
+            page.save(path)
+        self._announce(paths[0], " and .png")
+        return page
+
+    def finish(self, headline: str = "", /, **parameters: Any) -> None:
+        """Record what this run has made, so that later stages can trust it.
+
+        Args:
+            headline: The result in words, which the command prints.
+            parameters: Those that later stages inherit. A saved frame that was made with other
+                values than these, as after a skipped cell, is refused.
+        """
+        own = {k: understood(k, v) if is_ours(k, self.name) else v for k, v in parameters.items()}
+        if "scenario" in own:
+            own |= (
+                {"scenario": "base"} | dict.fromkeys(SCENARIO_FIELDS) | scenario_in(own)._changes()
+            )
+        settings = with_scenario(self.parameters | own)
+        paths = [name for name in PATHS if name in own and is_ours(name, self.name)]
+        settings |= file_settings(**{name: own[name] for name in paths})
+        for name, steps in self._steps.items():
+            if problem := next(outdated(f"saved {name}", steps, settings), None):
+                raise StaleInput(f"{problem} The surest way is to run all cells from the top.")
+        inputs = {earlier: fingerprint(record) for earlier, record in self._earlier.items()}
+        for earlier, then in inputs.items():
+            if isinstance(now := self._records.read(earlier), str) or fingerprint(now) != then:
+                raise StaleInput(f"{earlier} has run since. Run this notebook again from the top.")
+        record: Record = {"parameters": own, "inputs": inputs, "files": self._saved}
+        record |= {"facts": self.facts, "headline": headline, "outputs": sorted(self._outputs)}
+        self._records.finish(self.name, plain(record))
+        if headline:
+            print(headline)
+
+    def __repr__(self) -> str:
+        lines = [f"Stage {self.name}, writing under {self.root}"]
+        lines += [f"Data: {self.data}"] * bool(self.data)
+        for earlier, record in self._earlier.items():
+            changed = unshipped(earlier, record["parameters"])
+            listed = ", ".join(f"{k}={value!r}" for k, value in changed.items() if k not in FREE)
+            lines.append(f"After {earlier}" + f", with {listed}" * bool(listed))
+        return "\n".join(lines + self.facts.get("notes", []))

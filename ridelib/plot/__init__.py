@@ -1,0 +1,20 @@
+"""Charts. Each returns its matplotlib Axes, and one with a single panel can draw into yours."""
+
+from ridelib.plot.beyond import bound, delay, point_counts
+from ridelib.plot.charts import gain, hours, lead_times, policies
+from ridelib.plot.study import causes, scenario, scenarios
+from ridelib.plot.toy import decision
+
+__all__ = [
+    "bound",
+    "causes",
+    "decision",
+    "delay",
+    "gain",
+    "hours",
+    "lead_times",
+    "point_counts",
+    "policies",
+    "scenario",
+    "scenarios",
+]

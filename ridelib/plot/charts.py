@@ -1,0 +1,97 @@
+"""Charts of demand and of runs."""
+
+import itertools
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+
+from ridelib.model.compare import daily_gains, summarise
+from ridelib.study.published import paper_curve
+from ridelib.study.report import NO_SPREAD, sweep_of
+from ridelib.style import BLACK, BLUE, GREY, ORANGE, PALETTE, axes, literal
+
+
+def hours(requests: pd.DataFrame | Mapping[str, pd.DataFrame], ax: Axes | None = None) -> Axes:
+    """Requests in each hour of the mean day: of one frame, or of several by name."""
+    requests = {"Requests": requests} if isinstance(requests, pd.DataFrame) else requests
+    ax = axes(ax, data=next(reversed(list(requests.values()))))
+    for (name, own), colour in zip(requests.items(), PALETTE, strict=False):
+        times = own["start_time"].dt
+        counts = np.bincount(times.hour, minlength=24) / max(times.normalize().nunique(), 1)
+        ax.stairs(counts, range(25), color=colour, label=name, lw=1.8)
+    ax.set(xlabel="Hour of the wanted start", ylabel="Requests an hour", xticks=range(0, 25, 3))
+    ax.legend()
+    return ax
+
+
+def lead_times(requests: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """How long before their start the requests are made."""
+    ax = axes(ax, data=requests)
+    minutes = (requests["start_time"] - requests["request_time"]).dt.total_seconds() / 60
+    sns.histplot(x=minutes.to_numpy(), bins=25, color=BLUE, ax=ax)
+    ax.set(xlabel="Lead time (minutes)", ylabel="Requests")
+    return ax
+
+
+def gain(runs: pd.DataFrame, paper: Iterable[str] = (), ax: Axes | None = None) -> Axes:
+    """Figure 6: the gain over α with each day's gain, or one curve for each scenario of a sweep.
+
+    Args:
+        paper: Up to two scenarios, whose published curves are added.
+    """
+    alpha, paper = sweep_of(runs), [paper] if isinstance(paper, str) else list(paper)
+    if alpha.empty:
+        raise ValueError("runs has no Weighted policy, so no α. Use rl.plot.policies(runs).")
+    if len(paper) > 2:
+        raise ValueError(f"paper takes up to two scenarios, not {len(paper)}")
+    ax = axes(ax, data=runs)
+    ax.axhline(0, color=BLACK, lw=0.8)
+    if "scenario" in runs and runs["scenario"].nunique() > 1:
+        styles = itertools.product(("o-", "v--", "D:"), PALETTE)
+        for (name, own), (line, colour) in zip(
+            runs.groupby("scenario", sort=False), itertools.cycle(styles)
+        ):
+            mean = daily_gains(own)[alpha.index].mean()
+            ax.plot(alpha, mean, line, color=colour, ms=4, label=literal(str(name)))
+    else:
+        _one_curve(runs, alpha, ax)
+    for name, line in zip(paper, ("s--", "^:"), strict=False):
+        label = f"Paper, {name.replace('_', ' ')} (its own days)"
+        ax.plot(paper_curve(name), line, color=ORANGE, ms=4, label=label)
+    ax.set_xlabel("α (0: popularity alone, 1: overlap alone)")
+    ax.set_ylabel("Saved km, gain over Nearest (%)")
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(fontsize=8)
+    return ax
+
+
+def _one_curve(runs: pd.DataFrame, alpha: pd.Series, ax: Axes) -> None:
+    daily = daily_gains(runs)[alpha.index]
+    gain, days = summarise(daily), int(daily.count().max())
+    if days > 1:
+        spread = daily.rename(columns=alpha.to_dict()).melt(var_name="alpha")
+        ax.scatter(spread["alpha"], spread["value"], 9, GREY, alpha=0.6, lw=0, label="Single days")
+        band = gain["low_pct"], gain["high_pct"]
+        ax.fill_between(alpha, *band, color=BLUE, alpha=0.18, lw=0, label="95 % interval")
+    if days:
+        label = f"ridelib, mean of {days} days" if days > 1 else f"ridelib ({NO_SPREAD})"
+        ax.plot(alpha, gain["gain_pct"], "o-", color=BLUE, ms=4, label=label)
+    else:
+        why = "No requests" if runs["requests"].sum() == 0 else "Nearest saves nothing"
+        ax.text(0.5, 0.3, f"{why}: no gain to show", ha="center", transform=ax.transAxes)
+
+
+def policies(runs: pd.DataFrame, over: str = "Nearest", ax: Axes | None = None) -> Axes:
+    """Any policies' gains, with their 95 % intervals over the days."""
+    gain = summarise(daily_gains(runs, over)).drop(over)
+    ax = axes(ax, (7, 0.35 * len(gain) + 1.5), runs)
+    names, margin = [literal(name) for name in gain.index], gain["high_pct"] - gain["gain_pct"]
+    ax.errorbar(gain["gain_pct"], names, xerr=margin.fillna(0), fmt="o", color=BLUE, capsize=3)
+    ax.axvline(0, color=BLACK, lw=0.8)
+    spread = "with 95 % intervals" if gain["days"].max() > 1 else NO_SPREAD
+    ax.set_xlabel(literal(f"Saved km, gain over {over} (%), {spread}"))
+    ax.invert_yaxis()
+    return ax

@@ -1,0 +1,85 @@
+"""What a study runs: cases, each a set of policies fitted once and tested on some days."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from ridelib.checks import one_of
+from ridelib.files import digest
+from ridelib.inputs.city import City
+from ridelib.inputs.days import by_day, split_days
+from ridelib.model.policy import Policy
+from ridelib.scenario import SCENARIOS, Scenario, scenarios_of
+
+# To choose α on history alone, its last fifth is held back from a second fit.
+_VALIDATION_SHARE = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    date: str
+    trips: pd.DataFrame
+
+    @cached_property
+    def digest(self) -> str:
+        return digest(self.trips)
+
+
+def days_in(trips: pd.DataFrame) -> list[Day]:
+    return [Day(*day) for day in by_day(trips)]
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    labels: Mapping[str, Any]  # The first columns of its runs.
+    scenario: Scenario
+    seed: int
+    points: pd.DataFrame
+    city: City
+    policies: Sequence[Policy]
+    history: Sequence[Day]
+    test: Sequence[Day]
+    share: float  # Of a day's trips that a test day holds.
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """All that a run depends on, besides its policy and its day."""
+        areas = self.city.areas if self.scenario.area != "all" else {}
+        return {
+            "scenario": asdict(self.scenario),
+            "seed": self.seed,
+            "share": self.share,
+            "points_digest": digest(self.points[["lon", "lat"]]),
+            "areas_digest": digest({name: shape.wkb_hex for name, shape in areas.items()}),
+            "history_digest": digest([day.digest for day in self.history]),
+        }
+
+
+def chosen_scenarios(
+    names: Iterable[str], own: Mapping[str, Scenario | Mapping[str, Any]] | None
+) -> dict[str, Scenario]:
+    """The named scenarios (none: all), and a user's own as scenarios or as changes to the base."""
+    if not isinstance(own or {}, Mapping):
+        raise ValueError(f"own_scenarios must be like {{'vans': {{'capacity': 6}}}}, not {own!r}")
+    added = scenarios_of(own or {})
+    if taken := added.keys() & SCENARIOS.keys():
+        raise ValueError(
+            f"{min(taken)!r} is one of the paper's scenarios. Give yours another name."
+        )
+    known = {**SCENARIOS, **added}
+    return {name: known[one_of("scenario", name, known)] for name in list(names) or known} | added
+
+
+def within_history(case: Case) -> Case | None:
+    """The case with its own history split into days to fit on and days to choose α on."""
+    if len(case.history) > 1:
+        held = max(round(_VALIDATION_SHARE * len(case.history)), 1)
+        return replace(case, history=case.history[:-held], test=case.history[-held:])
+    if not case.history:
+        return None
+    inner = split_days(case.history[0].trips, seed=case.seed + 1)
+    history, test = days_in(inner.history), days_in(inner.test)
+    return replace(case, history=history, test=test, share=case.share * inner.test_share)

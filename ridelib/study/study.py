@@ -1,0 +1,212 @@
+"""Trips, a city and meeting points, from which any scenario can be run."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ridelib import checks
+from ridelib.files import PathLike
+from ridelib.inputs.city import City, city_of
+from ridelib.inputs.days import Date, Split, split_days
+from ridelib.inputs.demand import synthetic_trips
+from ridelib.inputs.grid import meeting_points
+from ridelib.inputs.points import read_points
+from ridelib.inputs.reading.columns import Columns
+from ridelib.inputs.reading.read import read_trips
+from ridelib.inputs.reading.sources import Paths
+from ridelib.model.compare import distinct_names
+from ridelib.model.policy import Policy
+from ridelib.provenance import inherited
+from ridelib.scenario import SCENARIOS, Scenario
+from ridelib.study.case import Case, chosen_scenarios, days_in, within_history
+from ridelib.study.report import sweep_of
+from ridelib.study.variations import cause_cases, cause_gains
+
+OwnScenarios = Mapping[str, Scenario | Mapping[str, Any]] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """The steps of notebook 2 in one object, for runs over many scenarios and for the explorer.
+
+    The fields are that notebook's parameters. `trips` and `points` may be frames too, and `city` a
+    `City`. Files are read on first use.
+    """
+
+    trips: Paths | pd.DataFrame | None = None
+    _: KW_ONLY
+    columns: Columns | None = None
+    day_first: bool | None = None
+    timezone: str | None = None
+    zones: PathLike | None = None
+    zone_draw: str = "demand"
+    synthetic_days: int = 5
+    synthetic_trips_per_day: int = 384_000
+    history_from: Date = None
+    history_to: Date = None
+    test_from: Date = None
+    test_to: Date = None
+    city: City | PathLike | None = None
+    exclude: PathLike | None = None
+    points: PathLike | pd.DataFrame | None = None
+    grid_offset: tuple[float, float] = (0.5, 0.5)
+    seed: int = 0
+
+    @classmethod
+    def of(cls, parameters: Mapping[str, Any]) -> "Study":
+        """From a stage's parameters. Those that are no field here are passed over."""
+        return cls(**{f.name: parameters[f.name] for f in fields(cls) if f.name in parameters})
+
+    def __post_init__(self) -> None:
+        checks.whole("seed", self.seed, 0)
+        checks.day_range("history_from", self.history_from, "history_to", self.history_to)
+        checks.day_range("test_from", self.test_from, "test_to", self.test_to)
+
+    @property
+    def _dates(self) -> list[Date]:
+        return [self.history_from, self.history_to, self.test_from, self.test_to]
+
+    @cached_property
+    def records(self) -> pd.DataFrame:
+        """The cleaned trips: from the files, or synthetic if there are none."""
+        if isinstance(self.trips, pd.DataFrame):
+            return self.trips
+        if not self.trips:
+            size = self.synthetic_days, self.synthetic_trips_per_day
+            return synthetic_trips(*size, seed=self.seed)
+        first, *_, last = sorted(self._dates, key=str) if all(self._dates) else self._dates
+        return read_trips(
+            self.trips,
+            columns=self.columns,
+            city=self.city,
+            first_day=first,
+            last_day=last,
+            day_first=self.day_first,
+            timezone=self.timezone,
+            zones=self.zones,
+            zone_draw=self.zone_draw,
+            seed=self.seed,
+        )
+
+    @cached_property
+    def split(self) -> Split:
+        return split_days(self.records, *self._dates, seed=self.seed)
+
+    @cached_property
+    def place(self) -> City:
+        return city_of(self.records, self.city, self.exclude)
+
+    def meeting_points(self, scenario: Scenario) -> pd.DataFrame:
+        """The user's own points, or the scenario's grid."""
+        if self.points is None:
+            return meeting_points(self.place, scenario.spacing_m, self.grid_offset)
+        if isinstance(self.points, pd.DataFrame):
+            return self.points
+        return read_points(self.points, city=self.place)
+
+    def _limit(self, name: str, scenario: Scenario) -> str:
+        """What keeps a scenario from being what its name says, on this data."""
+        if name in SCENARIOS and not self.place.knows_area(scenario.area):
+            return f"empty: the city has no area {scenario.area.removeprefix('not_')}"
+        if scenario.volume > self.split.test_share:
+            return f"volume capped at {self.split.test_share:.0%} of the one day"
+        if self.points is not None and scenario.spacing_m != Scenario.spacing_m:
+            return "own points: the spacing has no effect"
+        return ""
+
+    def _base_case(self, policies: Sequence[Policy]) -> Case:
+        base, (history, test) = Scenario(), map(days_in, self.split)
+        points, share = self.meeting_points(base), self.split.test_share
+        return Case({}, base, self.seed, points, self.place, policies, history, test, share)
+
+    def _cases(
+        self,
+        scenarios: Mapping[str, Scenario],
+        policies: Sequence[Policy],
+        sweep: Sequence[Policy],
+        seeds: Iterable[int] = (),
+    ) -> list[Case]:
+        """For each scenario and seed: the test days, and `sweep` on days held out of history."""
+        whole = self._base_case(policies)
+        parts = {"test": whole, "history": within_history(replace(whole, policies=sweep))}
+        seeds = list(dict.fromkeys(checks.whole("seeds", n, 0) for n in seeds)) or [self.seed]
+        cases = []
+        for name, scenario in scenarios.items():
+            if name not in SCENARIOS:
+                self.place.require_area(scenario.area)
+            elif not self.place.knows_area(scenario.area):
+                continue
+            own: dict[str, Any] = {"scenario": scenario, "points": self.meeting_points(scenario)}
+            cases += [
+                replace(case, labels={"scenario": name, "seed": n, "part": part}, seed=n, **own)
+                for n in seeds
+                for part, case in parts.items()
+                if case
+            ]
+        return cases
+
+    def _cause_cases(self, offsets_each_way: int = 3, seeds: int = 5) -> list[Case]:
+        return cause_cases(self._base_case([]), offsets_each_way * (self.points is None), seeds)
+
+    def _computed(self, cases: list[Case], folder: PathLike, **cluster: Any) -> pd.DataFrame:
+        from ridelib.study.runs import run_cases  # Dask takes a second to load.
+
+        return run_cases(cases, Path(folder).expanduser(), **cluster)
+
+    def run(
+        self,
+        policies: Sequence[Policy],
+        folder: PathLike,
+        scenarios: Iterable[str] = (),
+        own_scenarios: OwnScenarios = None,
+        *,
+        seeds: Iterable[int] = (),
+        workers: int | None = None,
+        scheduler: str | None = None,
+    ) -> pd.DataFrame:
+        """Fit and run the policies in each scenario, on Dask: one row a run, for `rl.paper.Tables`.
+
+        `part` is "test" for the test days. Rows with "history" fit on the start of history and run
+        on its end, to choose α as an operator would have to.
+
+        Args:
+            folder: Keeps each finished run, so that none is computed twice.
+            scenarios: Names from `rl.SCENARIOS`. None named means all.
+            own_scenarios: More, by name: scenarios, or changes to the base.
+            seeds: For the volume sample and the lead times. None named means the study's seed.
+            workers: Local processes. None is one a core, up to 8.
+            scheduler: Or the address of a Dask scheduler.
+        """
+        chosen = chosen_scenarios(scenarios, own_scenarios)
+        alphas = [getattr(policy, "alpha", None) for policy in policies]
+        curve = sweep_of(pd.DataFrame({"policy": distinct_names(policies), "alpha": alphas}))
+        sweep = [policy for policy in policies if policy.name in ("Nearest", *curve.index)]
+        cases = self._cases(chosen, policies, sweep, seeds)
+        runs = self._computed(cases, folder, workers=workers, scheduler=scheduler)
+        runs.attrs = inherited(self.split.test, self.place, cases[0].points)
+        runs.attrs["limits"] = {name: self._limit(name, own) for name, own in chosen.items()}
+        runs.attrs["notes"] = self.split.notes
+        return runs
+
+    def causes(
+        self,
+        folder: PathLike,
+        offsets_each_way: int = 3,
+        seed_count: int = 5,
+        *,
+        workers: int | None = None,
+        scheduler: str | None = None,
+    ) -> pd.DataFrame:
+        """The base scenario's gains, with one choice that the paper leaves open changed at a time.
+
+        The choices are the grid's offset, the length of history, the seed, and the radius and
+        formula of the overlap. The other arguments are as for `run`.
+        """
+        cases = self._cause_cases(offsets_each_way, seed_count)
+        gains = cause_gains(self._computed(cases, folder, workers=workers, scheduler=scheduler))
+        gains.attrs = inherited(self.split.test)
+        return gains

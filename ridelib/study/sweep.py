@@ -1,0 +1,63 @@
+"""Several scenarios, one after another, in this process."""
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+from tqdm import tqdm
+
+from ridelib.inputs.city import City, city_of
+from ridelib.inputs.grid import meeting_points
+from ridelib.inputs.requests import make_requests
+from ridelib.inputs.tables import TRIP_COLUMNS, require_columns
+from ridelib.model.compare import compare
+from ridelib.model.policy import Policy
+from ridelib.policies.lineup import fit_all
+from ridelib.provenance import inherited
+from ridelib.scenario import scenarios_of
+
+
+def sweep(
+    earlier_trips: pd.DataFrame,
+    later_trips: pd.DataFrame,
+    scenarios: Mapping[str, Any] | Iterable[str],
+    policies: Sequence[Policy],
+    *,
+    city: City | None = None,
+    points: pd.DataFrame | None = None,
+    seed: int = 0,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """`rl.compare`'s table for each scenario, with its name in a `scenario` column.
+
+    Each scenario gets its own requests and grid, and copies of the policies that are fitted on the
+    earlier trips. For the gains, use `runs.groupby("scenario").apply(rl.gains)`.
+
+    Args:
+        scenarios: Scenarios by name, or names from `rl.SCENARIOS`.
+        city: The default is `rl.city_of` the trips.
+        points: Your own meeting points, in place of each scenario's grid.
+    """
+    chosen, both = scenarios_of(scenarios), {"earlier": earlier_trips, "later": later_trips}
+    if not chosen or not policies:
+        raise ValueError("A sweep needs at least one scenario and one policy")
+    for name, trips in both.items():
+        require_columns(trips, TRIP_COLUMNS, f"{name}_trips")
+    city = city or city_of(pd.concat([trips[list(TRIP_COLUMNS)] for trips in both.values()]))
+    for scenario in chosen.values():
+        city.require_area(scenario.area)
+    if points is not None and len({scenario.spacing_m for scenario in chosen.values()}) > 1:
+        warnings.warn("With your own points, spacing_m has no effect.", stacklevel=2)
+    tables = []
+    for name, scenario in tqdm(chosen.items(), "Scenarios", unit="scenario", disable=not progress):
+        history, requests = (make_requests(own, scenario, seed, city=city) for own in both.values())
+        if requests.empty:
+            warnings.warn(f"Scenario {name} has no requests, and so no rows.", stacklevel=2)
+        own_points = meeting_points(city, scenario.spacing_m) if points is None else points
+        fitted = fit_all(policies, history, own_points, scenario)
+        tables.append(compare(requests, own_points, fitted, scenario))
+        tables[-1].insert(0, "scenario", name)
+    runs = pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
+    runs.attrs = inherited(later_trips)
+    return runs
