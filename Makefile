@@ -2,13 +2,16 @@ PYTHON ?= $(shell python3.11 -V >/dev/null 2>&1 && echo python3.11 || echo pytho
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: run test lab lint paper install
+.PHONY: run test test-slow lab lint paper install
 
 run: $(INSTALLED)  ## The base experiment. Pass options as in: make run ARGS="--trips data/raw"
 	$(BIN)/ridelib run $(ARGS)
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
+
+test-slow: $(INSTALLED)  ## Whole notebooks, also the released ones, JupyterLab and clusters.
+	$(BIN)/pytest -n 2 --dist worksteal -m slow $(ARGS)
 
 lab: $(INSTALLED)
 	$(BIN)/jupyter lab notebooks/00_index.ipynb --ServerApp.root_dir=. $(ARGS)

@@ -9,9 +9,13 @@ import tomllib
 import zipfile
 from pathlib import Path
 
+import folium
 import pytest
 import yaml
 from packaging.requirements import Requirement
+
+import ridelib as rl
+from tests.cases import town_trips
 
 ROOT = Path(__file__).parent.parent
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
@@ -38,6 +42,54 @@ def test_notebooks_have_parameters_and_no_outputs(path):
     assert not any(cell["outputs"] or cell["execution_count"] for cell in code)
 
 
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebooks_use_the_front_door_alone(path):
+    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+    code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+    assert re.findall(r".*\bridelib\b.*", code) == ["import ridelib as rl"]
+    assert not re.search(r"\._|globals\(\)", code)
+    assert set(re.findall(r"\brl\.(\w+)", code)) <= set(rl.__all__)
+    for module, name in re.findall(r"\brl\.(maps|plot|paper)\.(\w+)", code):
+        assert name in getattr(rl, module).__all__
+
+
+def test_every_public_name_is_in_the_manual():
+    manual = (ROOT / "docs" / "interface.md").read_text(encoding="utf-8")
+    names = [*rl.__all__, *rl.maps.__all__, *rl.plot.__all__, *rl.paper.__all__]
+    assert [name for name in names if not re.search(rf"[`.]{name}\b", manual)] == []
+
+
+def test_importing_the_package_loads_no_plotting_or_notebook_library():
+    heavy = {"matplotlib", "folium", "seaborn", "ipywidgets", "IPython", "distributed", "papermill"}
+    code = "import sys, ridelib; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+    assert "ridelib.model.engine" in loaded and not heavy & set(loaded.split())
+
+
+def test_imports_between_the_folders_run_one_way():
+    order = ["kernels", "inputs", "model", "policies", "planning", "study"]
+    order += ["plot", "maps", "explorer", "pipeline", "released"]
+    upward = [
+        (path.name, used)
+        for position, folder in enumerate(order)
+        for path in (ROOT / "ridelib" / folder).rglob("*.py")
+        for used in re.findall(r"from ridelib(?:\.| import )(\w+)", path.read_text("utf-8"))
+        if used in order[position + 1 :]
+    ]
+    assert upward == []
+
+
+def test_the_readme_gets_from_a_file_to_a_map_in_under_ten_lines(tmp_path, monkeypatch):
+    code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[1]
+    *steps, last = lines = code.splitlines()
+    monkeypatch.chdir(tmp_path)
+    town_trips(0, 2000, days=3).to_csv("trips.csv")
+    names = {}
+    exec("\n".join(steps), names)
+    drawn = eval(last, names)
+    assert len(lines) < 10 and isinstance(drawn, folium.Map) and "points in use" in drawn._html()
+
+
 def test_links_between_docs_and_notebooks_lead_somewhere():
     pages = [ROOT / "README.md", *ROOT.glob("docs/*.md"), ROOT / "data/README.md", *NOTEBOOKS]
     links = [
@@ -48,6 +100,7 @@ def test_links_between_docs_and_notebooks_lead_somewhere():
     assert len(links) > 10 and [link for link in links if not link.exists()] == []
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_outside_the_checkout_and_writes_only_under_out(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
@@ -64,9 +117,7 @@ def test_the_wheel_runs_outside_the_checkout_and_writes_only_under_out(tmp_path)
         assert done.returncode == 0, done.stderr
         return done.stdout
 
-    assert str(site) in python(
-        "-c", "from ridelib.experiment.parameters import *; print(NOTEBOOKS)"
-    )
+    assert str(site) in python("-c", "from ridelib.pipeline.notebooks import *; print(NOTEBOOKS)")
     small = ["-p", "synthetic_trips_per_day", "20000", "-p", "synthetic_days", "3"]
     printed = python("-m", "ridelib", "run", "--out", "{out}", *small, "-p", "alphas", "0,0.3,1")
     out = work / "{out}"

@@ -3,7 +3,7 @@ import dataclasses
 import pytest
 
 import ridelib as rl
-from ridelib.experiment.published import paper_table
+from ridelib.study.published import paper_table
 
 
 @pytest.mark.parametrize(

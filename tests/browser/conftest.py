@@ -1,10 +1,17 @@
 import os
 import shutil
+import socket
+import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
+import psutil
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
+
+from ridelib.pipeline.notebooks import NOTEBOOKS
 
 LEAFLET = Path(__file__).parent / "node_modules" / "leaflet" / "dist"
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
@@ -35,3 +42,56 @@ def page():
         opened.on("console", lambda m: m.type in ("error", "warning") and problems.append(m.text))
         yield opened
         browser.close()
+
+
+class Lab:
+    """What a user does in JupyterLab."""
+
+    def __init__(self, page, port):
+        self.page, self.url = page, f"http://127.0.0.1:{port}/lab"
+
+    def open(self, name):
+        self.page.goto(f"{self.url}/workspaces/{name[:2]}/tree/{name}.ipynb?token=test")
+        self.wait()
+
+    def wait(self):
+        expect(self.page.get_by_text("(ipykernel) | Idle")).to_be_visible(timeout=120_000)
+
+    def menu(self, menu, item):
+        self.page.get_by_role("menuitem", name=menu, exact=True).click()
+        self.page.locator(".lm-Menu").get_by_text(item, exact=True).click()
+
+    def run_all(self):
+        self.menu("Run", "Run All Cells")
+
+
+@pytest.fixture
+def lab(page, tmp_path):
+    """JupyterLab on loopback, on copies of the notebooks, and with its update checks off."""
+    shutil.copytree(NOTEBOOKS, tmp_path, dirs_exist_ok=True)
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    own = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
+    command = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", f"--port={port}"]
+    command += ["--ip=127.0.0.1", "--IdentityProvider.token=test"]
+    command += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
+    command += ["--LabApp.extension_manager=readonly"]
+    environment = os.environ | dict.fromkeys(own, str(tmp_path / ".jupyter"))
+    # Keep all cells in the page, also those out of view, so that a test can find them.
+    settings = tmp_path / ".jupyter/lab/user-settings/@jupyterlab/notebook-extension"
+    settings.mkdir(parents=True)
+    (settings / "tracker.jupyterlab-settings").write_text('{"windowingMode": "none"}')
+    server = psutil.Popen(command, cwd=tmp_path, env=environment)
+    try:
+        for _ in range(600):
+            with socket.socket() as probe:
+                if probe.connect_ex(("127.0.0.1", port)) == 0:
+                    break
+            time.sleep(0.1)
+        yield Lab(page, port)
+    finally:
+        for member in [*server.children(recursive=True), server]:
+            with suppress(psutil.NoSuchProcess):
+                member.kill()
+        server.wait()

@@ -1,7 +1,7 @@
+import folium
 import shapely
 
 import ridelib as rl
-from ridelib.figures import atlas
 
 # Text that would run, or break the page, if it were taken for HTML, a script or a template.
 MARKUP = '</script><img src=x onerror="window.ran=1"> {{ 7*7 }} {% x %} `${1}` $\\frac$ \''
@@ -9,29 +9,57 @@ MARKUP = '</script><img src=x onerror="window.ran=1"> {{ 7*7 }} {% x %} `${1}` $
 
 def test_points_are_drawn_with_tooltips_a_legend_and_a_layer_switch(page, tmp_path):
     points = rl.meeting_points(rl.nyc(), 2000)
-    atlas.points_map(points, rl.nyc()).save(tmp_path / "map.html")
+    rl.maps.points(points).save(tmp_path / "map.html")
     page.goto((tmp_path / "map.html").as_uri())
     assert page.locator("path.point").count() == len(points)
     assert page.locator("path.area").count() == 6  # Five boroughs and the parks.
     assert f"{len(points)} points" in page.inner_text(".legend")
 
     page.locator("path.point").nth(40).hover(force=True)
-    assert page.inner_text(".leaflet-tooltip:has-text('Point')").split() == ["Point", "40"]
+    assert page.inner_text(".leaflet-tooltip:has-text('Point')").split()[:3] == [
+        "Point",
+        "40",
+        "Place",
+    ]
+    assert "Brooklyn" in page.locator(".label").all_text_contents()
     page.hover(".leaflet-control-layers")
     page.get_by_label(f"{len(points)} points").uncheck()
     assert page.locator("path.point").count() == 0
     assert page.problems == []
-    assert (tmp_path / "map.png").stat().st_size > 20_000
 
 
 def test_text_from_a_users_file_stays_text(page, tmp_path):
     land = shapely.box(10, 50, 10.03, 50.02)
-    city = rl.City(land, areas={MARKUP: land}, name=MARKUP)
-    drawn = atlas.points_map(rl.meeting_points(city).assign(name=MARKUP), city, title=MARKUP)
+    city = rl.City(land, areas={MARKUP: land}, name=MARKUP, neighbourhoods={MARKUP[:46]: land})
+    drawn = rl.maps.points(rl.meeting_points(city).assign(name=MARKUP), city, title=MARKUP)
     drawn.caption = drawn.layers[0].name = MARKUP
     drawn.save(tmp_path / "map.html")
+    drawn.save(tmp_path / "map.png")
     page.goto((tmp_path / "map.html").as_uri())
     page.locator("path.point").nth(5).hover(force=True)
     assert MARKUP in page.inner_text(".leaflet-tooltip:has-text('Point')")
     assert page.inner_text(".legend").count(MARKUP) == 3
     assert page.evaluate("window.ran") is None and page.problems == []
+
+
+def test_a_layer_added_between_two_showings_is_drawn_and_can_be_switched(page, tmp_path):
+    drawn = rl.maps.points(rl.meeting_points(rl.nyc(), 3000))
+    assert "jquery" not in drawn.get_root().render()
+    mine = folium.FeatureGroup("Depots").add_to(drawn)
+    folium.CircleMarker([40.75, -73.9], className="depot").add_to(mine)
+    drawn.save(tmp_path / "map.html")
+    assert "jquery" in (tmp_path / "map.html").read_text(encoding="utf-8")  # Pop-ups need it.
+    page.goto((tmp_path / "map.html").as_uri())
+    assert [page.locator(own).count() for own in ("path.depot", ".legend")] == [1, 1]
+    page.hover(".leaflet-control-layers")
+    page.get_by_label("Depots").uncheck()
+    assert page.locator("path.depot").count() == 0
+
+
+def test_without_leaflet_a_cells_output_shows_the_picture(page):
+    shown = rl.maps.points(rl.meeting_points(rl.nyc(), 3000))._repr_html_()
+    page.set_content(shown.replace("/leaflet@", "/gone@").replace("https://", "about:"))
+    with_frame = page.screenshot()
+    page.evaluate("document.querySelector('iframe').remove()")
+    assert page.screenshot() == with_frame
+    assert page.evaluate("document.querySelector('img').naturalWidth") > 500

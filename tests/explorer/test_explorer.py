@@ -1,20 +1,18 @@
 import pytest
 
 import ridelib as rl
-from ridelib.experiment.setup import Setup
-from ridelib.explorer.app import Explorer
 from ridelib.explorer.day import CachedDay
+from ridelib.explorer.panel import Explorer
 from ridelib.explorer.views import VIEWS, View
-from ridelib.figures.maps import Map
+from ridelib.maps.page import Map
+from ridelib.study.study import Study
 
-
-def small_day():
-    return CachedDay(Setup(synthetic_days=2, synthetic_trips_per_day=30_000))
+SMALL = Study(synthetic_days=2, synthetic_trips_per_day=30_000)
 
 
 def test_a_change_redoes_only_what_it_needs():
-    day = small_day()
-    controls = Explorer(day, rl.SCENARIOS, "synthetic").controls
+    explorer = Explorer(SMALL)
+    day, controls = explorer.day, explorer.controls
 
     def work_for(control, value):
         before = day.work.copy()
@@ -32,8 +30,8 @@ def test_a_change_redoes_only_what_it_needs():
 
 @pytest.mark.parametrize("name", ["low_walking", "low_volume", "low_ratio", "high_lead_time"])
 def test_what_is_remembered_is_never_stale(name):
-    day, scenario = small_day(), rl.SCENARIOS[name]
-    history, requests = day.setup.split.requests(scenario)
+    day, scenario = CachedDay(SMALL), rl.SCENARIOS[name]
+    history, requests = day.study.split.requests(scenario)
     for policy in (rl.Weighted(0.3), rl.Lookahead()):
         day.result(rl.Scenario(), policy.name)
         points = day.points(scenario)
@@ -41,25 +39,34 @@ def test_what_is_remembered_is_never_stale(name):
         assert day.result(scenario, policy.name).assignments.equals(direct.assignments)
 
 
-def test_every_view_draws_even_with_no_requests():
-    scenarios = {"base": rl.Scenario(), "empty": rl.Scenario(area="staten_island", volume=0.001)}
-    explorer = Explorer(small_day(), scenarios, "synthetic")
-    for explorer.controls["scenario"].value in scenarios:
+def test_every_view_draws_or_says_why_not():
+    explorer = Explorer(SMALL, own_scenarios={"empty": {"area": "staten_island", "volume": 0.001}})
+    for explorer.controls["scenario"].value in ("base", "empty"):
         for explorer.controls["view"].value in VIEWS:
             assert "Drawn in" in explorer.status.value, explorer.status.value
+            assert "nan%" not in explorer.kpis.value
+    assert (
+        "leaves no requests" in explorer.kpis.value and "No request starts" in explorer.shown.value
+    )
+    explorer.controls["scenario"].value, explorer.controls["request"].value = "base", 10**6
+    assert "There is no request number 1000000" in explorer.shown.value
+
+
+def test_the_gain_is_over_the_rival():
+    view = Explorer(SMALL).view()
+    own, rival = (result.kpis["saved_km"] for result in view.results)
+    assert view.kpis().iloc[0, 1] == f"{100 * (own / rival - 1):+.1f}%" and own != rival
 
 
 def test_an_error_replaces_the_last_result():
-    explorer = Explorer(
-        small_day(), {"a": rl.Scenario(), "b": rl.Scenario(spacing_m=1)}, "synthetic"
-    )
+    explorer = Explorer(SMALL, own_scenarios={"b": {"spacing_m": 1}})
     explorer.controls["scenario"].value = "b"
     assert "wider spacing" in explorer.status.value and explorer.kpis.value == ""
 
 
 def test_pages_of_a_whole_day_stay_under_5_mb():
     view = View(
-        CachedDay(Setup(synthetic_days=2)), rl.SCENARIOS["high_ratio"], "Nearest", "Nearest", None
+        CachedDay(Study(synthetic_days=2)), rl.SCENARIOS["high_ratio"], "Nearest", "Nearest", None
     )
     pages = [part for show in VIEWS.values() for part in show(view) if isinstance(part, Map)]
-    assert len(pages) == 5 and max(len(page.html().encode()) for page in pages) < 5_000_000
+    assert len(pages) == 6 and max(len(page._html().encode()) for page in pages) < 5_000_000

@@ -3,9 +3,9 @@ from itertools import combinations
 import pandas as pd
 import pytest
 import shapely
+from ridelib.planning.areas import by_area, served_land
 
 import ridelib as rl
-from ridelib.planning.areas import by_area, served_land
 from tests.cases import town, town_points
 from tests.reference import distance, plain_points
 

@@ -14,26 +14,26 @@ import pytest
 from distributed import Client
 
 import ridelib as rl
-from ridelib.experiment.setup import Setup
 from ridelib.policies.lineup import fit_all, lineup
-from ridelib.study.cases import Day, chosen_scenarios, study_cases
+from ridelib.study.case import Day, chosen_scenarios
 from ridelib.study.cluster import connect
+from ridelib.study.outcomes import Tables
 from ridelib.study.runs import run_cases
-from ridelib.study.tables import Tables
+from ridelib.study.study import Study
 
 ROOT = Path(__file__).parents[2]
-SETUP = Setup(synthetic_days=7, synthetic_trips_per_day=25_000)
+STUDY = Study(synthetic_days=7, synthetic_trips_per_day=25_000)
 SCENARIOS = chosen_scenarios(["base", "manhattan", "low_ratio"], {"vans": {"capacity": 6}})
 POLICIES = lineup([0, 0.3, 1])
 RUNS = 4 * 5 * 4  # Scenarios, days with the one that chooses α, and policies.
 
 
 def cases():
-    return study_cases(SETUP, SCENARIOS, POLICIES, POLICIES)
+    return STUDY._cases(SCENARIOS, POLICIES, POLICIES)
 
 
 def as_text(runs):
-    tables = Tables(runs, SCENARIOS, dict.fromkeys(SCENARIOS, ""))
+    tables = Tables(runs)
     return [table.to_csv() for table in (runs, tables.best_gains(), tables.kpis("std"))]
 
 
@@ -95,13 +95,24 @@ def cluster(tmp_path):
 def test_a_study_gives_what_plain_calls_give(finished):
     _, runs = finished
     scenario = SCENARIOS["vans"]
-    history, requests = SETUP.split.requests(scenario)
-    points = SETUP.meeting_points(scenario)
+    history, requests = STUDY.split.requests(scenario)
+    points = STUDY.meeting_points(scenario)
     direct = rl.compare(requests, points, fit_all(POLICIES, history, points, scenario), scenario)
     own = runs.query("scenario == 'vans' and part == 'test'")
     assert len(runs) == RUNS and direct["saved_km"].min() > 0
     assert own[list(direct)].to_csv(index=False) == direct.to_csv(index=False)
     assert set(own["version"]) == {rl.__version__} and own["data_digest"].nunique() == 4
+
+
+def test_a_sweep_gives_what_the_study_gives(finished):
+    policies = [rl.Nearest(), rl.Weighted(0), rl.Weighted(0.3), rl.Weighted(1)]
+    swept = rl.sweep(*STUDY.split, scenarios=SCENARIOS, policies=policies)
+    studied = STUDY.run(policies, finished[0], list(SCENARIOS)[:3], {"vans": {"capacity": 6}})
+    assert studied.query("part == 'test'")[list(swept)].to_csv(index=False) == swept.to_csv(
+        index=False
+    )
+    assert len(studied) == RUNS and swept.attrs["mark"] == "synthetic"
+    assert policies[1]._fitted_on is None
 
 
 def test_alpha_from_history_never_sees_a_test_day():
@@ -111,6 +122,7 @@ def test_alpha_from_history_never_sees_a_test_day():
     ]
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_even_if_a_worker_is_killed(finished, cluster, tmp_path):
     (url, worker), folder = cluster, tmp_path / "runs"
     with study_process(folder, tmp_path / "client", url) as study:
@@ -123,6 +135,7 @@ def test_a_cluster_gives_the_same_even_if_a_worker_is_killed(finished, cluster, 
     assert [path for name in "ab" for path in (tmp_path / name).rglob("*.json")] == []
 
 
+@pytest.mark.slow
 def test_after_a_kill_only_what_is_missing_is_done(finished, tmp_path, capsys):
     folder = tmp_path / "runs"
     with study_process(folder, tmp_path / "client") as study:
@@ -138,6 +151,7 @@ def test_after_a_kill_only_what_is_missing_is_done(finished, tmp_path, capsys):
     assert before.items() <= stamps(folder).items()
 
 
+@pytest.mark.slow
 def test_two_studies_share_a_folder(finished, tmp_path):
     folder = tmp_path / "runs"
     with study_process(folder, tmp_path / "a") as one, study_process(folder, tmp_path / "b") as two:

@@ -1,17 +1,18 @@
 import math
+from dataclasses import asdict
 
 import pandas as pd
 import pytest
 
 import ridelib as rl
 from ridelib.cli import main
-from ridelib.experiment.published import paper_table
-from ridelib.experiment.report import headline
-from ridelib.figures.latex import as_latex
 from ridelib.model.result import KPIS
+from ridelib.pipeline.latex import as_latex
 from ridelib.study import claims
-from ridelib.study.cases import chosen_scenarios
-from ridelib.study.tables import Tables
+from ridelib.study.case import chosen_scenarios
+from ridelib.study.outcomes import Tables
+from ridelib.study.published import paper_table
+from ridelib.study.report import headline
 
 NAMES = {"Nearest": math.nan, "Weighted(0)": 0, "Weighted(0.3)": 0.3, "Weighted(1)": 1}
 
@@ -36,8 +37,12 @@ def tables():
         + runs_of("high_ratio", "test", (10, 12, 11, 9))
         + runs_of("not_manhattan", "test", (0, 0, 0, 0))
     )
-    chosen = chosen_scenarios(runs["scenario"].unique(), None)
-    return Tables(runs, chosen, dict.fromkeys(chosen, ""))
+    settings = asdict(rl.Scenario()) | {
+        "lead_time_s": 0,
+        "lead_time_min_s": 0,
+        "lead_time_max_s": 0,
+    }
+    return Tables(runs.assign(**settings))
 
 
 def test_the_best_alpha_both_ways(tables):
@@ -56,7 +61,7 @@ def test_an_empty_scenario_and_a_lone_day_say_so(tables):
 
 def test_days_with_no_gain_are_owned_up_to():
     runs = pd.DataFrame(runs_of("base", "test", (100, 104, 110, 95), (0, 1, 1, 1)))
-    assert "no gain on 1 of 2 days" in headline(runs, "test")
+    assert "no gain on 1 of 2 days" in headline(runs)
 
 
 def test_verdicts(tables):
@@ -88,6 +93,7 @@ def test_bad_scenarios_are_named(names, own, message):
         chosen_scenarios(names, own)
 
 
+@pytest.mark.slow
 def test_the_study_and_replication_notebooks(tmp_path, capsys):
     trips = rl.make_requests(rl.synthetic_trips(4, 20_000), rl.SCENARIOS["manhattan"])
     trips.to_parquet(tmp_path / "a.parquet")

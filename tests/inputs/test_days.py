@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 import ridelib as rl
-from ridelib.experiment.days import days_of, split_days
-from ridelib.experiment.setup import Setup
+from ridelib.inputs.days import data_name, days_of, split_days
+from ridelib.study.study import Study
 from tests.cases import town_trips
 
 
@@ -33,13 +33,13 @@ def test_stray_years_do_not_become_days(count):
 
 
 def small(**dates):
-    return Setup(synthetic_days=6, synthetic_trips_per_day=20, **dates)
+    return Study(synthetic_days=6, synthetic_trips_per_day=20, **dates)
 
 
 def test_given_dates_and_the_account_of_all_rows():
-    setup = small(history_to="2015-09-02", test_from="2015-09-05")
-    assert (day_numbers(setup.split.history), day_numbers(setup.split.test)) == ([1, 2], [5, 6])
-    assert setup.accounts()["rows"].tolist() == [120, 120, 40, 40, 40]
+    study = small(history_to="2015-09-02", test_from="2015-09-05")
+    assert (day_numbers(study.split.history), day_numbers(study.split.test)) == ([1, 2], [5, 6])
+    assert study.split.accounts["rows"].tolist() == [120, 120, 40, 40, 40]
 
 
 @pytest.mark.parametrize(
@@ -54,3 +54,16 @@ def test_given_dates_and_the_account_of_all_rows():
 def test_bad_dates_are_named(dates, message):
     with pytest.raises(ValueError, match=message):
         _ = small(**dates).split
+
+
+def test_history_may_come_after_the_test_days(tmp_path):
+    town_trips(0, 600, days=6).to_csv(tmp_path / "a.csv")
+    dates = {"history_from": "2020-03-05", "history_to": "2020-03-06"}
+    study = Study(tmp_path / "a.csv", test_from="2020-03-03", test_to="2020-03-03", **dates)
+    assert list(map(day_numbers, study.split)) == [[5, 6], [3]]
+
+
+def test_a_caption_names_the_days_that_a_frame_still_holds():
+    _, later = split_days(rl.synthetic_trips(5, 20))
+    assert data_name(later).endswith("demand, tested on 3 days from 2015-09-03 to 2015-09-05")
+    assert data_name(later[:20]) == "synthetic New York demand, tested on 2015-09-03"

@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 
 import ridelib as rl
-from ridelib.experiment.parameters import NOTEBOOKS
-from ridelib.experiment.runner import run_notebooks
+from ridelib.pipeline.notebooks import NOTEBOOKS, find_notebook
+from ridelib.pipeline.parameters import SHIPPED
+from ridelib.pipeline.runner import run_notebooks
 
 SMALL = {"synthetic_days": 3, "synthetic_trips_per_day": 15_000}
 # By the wheel's test, and by the study's.
@@ -27,7 +28,7 @@ CASES = {
 @pytest.fixture(scope="module")
 def prepared(tmp_path_factory):
     out = tmp_path_factory.mktemp("prepared")
-    run_notebooks(["02_prepare"], SMALL | {"spacing_m": 900}, out)
+    run_notebooks([find_notebook("02_prepare")], SMALL | {"spacing_m": 900}, out)
     return out
 
 
@@ -37,11 +38,18 @@ def test_no_notebook_is_left_out():
     }
 
 
+def test_the_notebooks_have_their_shipped_values():
+    for path in NOTEBOOKS.glob("*.ipynb"):
+        notebook = find_notebook(path.name)
+        assert (notebook.stage, notebook.saved) == (path.stem, {"out": None} | SHIPPED[path.stem])
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_notebook(prepared, tmp_path, name):
     parameters, made = CASES[name]
     out = shutil.copytree(prepared, tmp_path / "out")
-    run_notebooks([name], parameters, out)
+    run_notebooks([find_notebook(name)], parameters, out)
     assert name == "00_index" or "synthetic" in (out / made).read_text(encoding="utf-8")
     assert (out / made).is_file()
     if name == "09_beyond":

@@ -1,0 +1,104 @@
+"""The notebooks' cells, run out of order in this process. Figures are not drawn."""
+
+import json
+
+import numpy as np
+import pytest
+
+import ridelib as rl
+from ridelib.pipeline.notebooks import NOTEBOOKS
+from ridelib.pipeline.parameters import SHIPPED
+from ridelib.pipeline.records import StaleInput
+from tests.cases import town_points, town_trips
+
+SMALL = {"synthetic_days": 3, "synthetic_trips_per_day": 6000, "spacing_m": 900}
+
+
+class Kernel:
+    def __init__(self, name, out, **parameters):
+        cells = json.loads((NOTEBOOKS / f"{name}.ipynb").read_text(encoding="utf-8"))["cells"]
+        first, *self.cells = ("".join(c["source"]) for c in cells if c["cell_type"] == "code")
+        self.names = {}
+        exec(first, self.names)
+        self.names |= {"out": out} | parameters
+
+    def run(self, skip=None, first=0):
+        for cell in self.cells[first:]:
+            if not (skip and skip in cell) and "stage.figure(" not in cell:
+                exec(cell.partition("stage.map(")[0], self.names)
+        return self
+
+
+@pytest.mark.parametrize(
+    ("change", "step"),
+    [
+        ({"volume": 0.1}, "rl.make_requests"),
+        ({"lead_time_s": [60, 90]}, "rl.make_requests"),
+        ({"seed": 1}, "rl.synthetic_trips"),
+        ({"synthetic_days": 4}, "rl.synthetic_trips"),
+        ({"test_from": "2015-09-03"}, "rl.split_days"),
+        ({"spacing_m": 1200}, "rl.meeting_points"),
+        ({"grid_offset": [0.1, 0.1]}, "rl.meeting_points"),
+        ({"city": "trips"}, "rl.city_of"),
+    ],
+)
+def test_a_skipped_cell_is_named(tmp_path, change, step):
+    kernel = Kernel("02_prepare", tmp_path, **SMALL).run()
+    kernel.names |= change
+    for order in ({"first": -1}, {"skip": f"{step}("}):
+        with pytest.raises(StaleInput, match=f"Run {step} again"):
+            kernel.run(**order)
+    kernel.run()
+    ((name, value),) = change.items()
+    assert rl.Stage("next", tmp_path, after="02_prepare").parameters[name] == value
+
+
+@pytest.mark.parametrize("name", ["02_prepare", "04_policies", "06_study"])
+def test_a_stage_that_others_follow_hands_on_all_its_parameters(tmp_path, name):
+    last = Kernel(name, tmp_path).cells[-1]
+    handed = {own for own in SHIPPED[name] if f"{own}={own}" in last}
+    assert handed == SHIPPED[name].keys() - {"tiles", "workers", "scheduler"}
+
+
+def test_the_notebook_and_a_study_take_the_same_steps(tmp_path):
+    town_trips(0, 900, days=4).to_csv(tmp_path / "a.csv")
+    town_points().to_csv(tmp_path / "points.csv")
+    given = {"trips": tmp_path / "a.csv", "points": tmp_path / "points.csv", "seed": 3}
+    Kernel(
+        "02_prepare", tmp_path, history_from="2020-03-03", history_to="2020-03-03", **given
+    ).run()
+    stage = rl.Stage("next", tmp_path, after="02_prepare")
+    study = rl.Study.of(stage.parameters)
+    for name, made in zip(
+        ("history", "requests"), study.split.requests(stage.scenario, 3), strict=True
+    ):
+        assert stage.load(name).to_csv() == made.to_csv()
+    assert stage.load("points").equals(study.meeting_points(stage.scenario))
+
+
+def test_later_notebooks_ignore_own_variables_and_the_decision_by_hand_is_the_policys(tmp_path):
+    Kernel("02_prepare", tmp_path, **SMALL | {"synthetic_trips_per_day": 40_000}).run()
+    own = {"seed": 7, "area": 3.5, "points": [1, 2], "volume": "loud"}
+    Kernel("03_popularity", tmp_path, **own).run()
+    kernel = Kernel("04_policies", tmp_path, alphas=[0.3], hour=99, **own).run()
+    pairs, theirs = kernel.names["pairs"], kernel.names["why"].pairs
+    assert len(pairs) > 2 and pairs["overlap_km2"].nunique() > 1
+    for column in ("popularity", "overlap_km2", "fitness"):
+        assert np.allclose(pairs[column], theirs[column])
+    kernel.names["alphas"] = [0.5]
+    with pytest.raises(StaleInput, match="Run the comparison again"):
+        kernel.run(first=-1)
+
+
+def test_a_frame_in_place_of_a_path_gets_advice(tmp_path):
+    kernel = Kernel("02_prepare", tmp_path, **SMALL).run()
+    kernel.names["points"] = kernel.names["meeting_points"]
+    with pytest.raises(ValueError, match="points is a parameter.*another name"):
+        kernel.run(first=-1)
+
+
+def test_a_day_on_which_nobody_is_served_runs_through(tmp_path):
+    Kernel("02_prepare", tmp_path, **SMALL, max_walk_ratio=0).run()
+    for name in ("03_popularity", "04_policies", "05_figures"):
+        kernel = Kernel(name, tmp_path).run(skip="maps[")
+    assert "Nearest saves 0 km" in rl.headline(kernel.names["runs"])

@@ -1,0 +1,109 @@
+"""The public maps and charts, without a browser."""
+
+import base64
+
+import folium
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from IPython.core.formatters import DisplayFormatter
+from matplotlib.axes import Axes
+
+import ridelib as rl
+from tests.cases import town
+
+BASE = rl.Scenario()
+
+
+@pytest.fixture(scope="module")
+def day():
+    earlier, later = rl.split_days(rl.synthetic_trips(2, 20_000))
+    history, requests = (
+        rl.make_requests(own, rl.SCENARIOS["manhattan"]) for own in (earlier, later)
+    )
+    points = rl.meeting_points(rl.nyc())
+    policies = rl.Nearest(), rl.Weighted().fit(history, points, BASE)
+    return [rl.simulate(requests, points, own, rl.SCENARIOS["manhattan"]) for own in policies]
+
+
+def every_map(first, second, scenario):
+    why = rl.explain(first.requests, first.points, rl.Nearest(), scenario, first.requests.index[0])
+    return [
+        first.explore(),
+        rl.maps.demand(first.requests),
+        rl.maps.pairs(first.trips[:5], first.points, "requests"),
+        rl.maps.decision(why),
+        *(draw(first) for draw in (rl.maps.shared, rl.maps.unserved, rl.maps.playback)),
+        *(draw(first, second) for draw in (rl.maps.difference, rl.maps.served_change)),
+    ]
+
+
+def test_every_map_is_folium_and_names_its_places_and_its_data(day):
+    for drawn in every_map(*day, rl.SCENARIOS["manhattan"]):
+        page = drawn.get_root().render()
+        assert isinstance(drawn, folium.Map) and "Midtown-Times Square" in page, drawn
+        assert "synthetic" in page, drawn
+
+
+@pytest.mark.parametrize("scenario", [BASE, rl.Scenario(max_walk_ratio=0)], ids=["some", "none"])
+def test_every_map_draws_in_an_unknown_city_whoever_is_served(scenario):
+    _, requests, points = town(scenario, count=100)
+    result = rl.simulate(requests, points, rl.Nearest(), scenario)
+    for drawn in [*every_map(result, result, scenario), rl.maps.points(points)]:
+        west, east = drawn.draw().get_xlim()
+        assert 9.9 < west < east < 10.1 and "leaflet" in drawn.get_root().render()
+        plt.close()
+
+
+def test_a_map_is_framed_on_its_data(day):
+    west, south, east, north = day[0].explore().bounds
+    assert -74.04 < west < -74.01 and -73.95 < east < -73.9 and 40.68 < south < north < 40.88
+
+
+def test_origins_and_destinations_never_overprint(day):
+    layers = rl.maps.demand(day[0].requests).layers
+    places = np.array([(shape.x, shape.y) for layer in layers for shape in layer.shapes])
+    radius_m = np.concatenate([layer.size for layer in layers])
+    apart_m = rl.haversine_m(*places.T[:, :, None], *places.T) + np.diag([np.inf] * len(places))
+    assert (1.01 * apart_m >= radius_m[:, None] + radius_m).all()
+    counted = pd.concat([layer.details for layer in layers])[["Origins", "Destinations"]].sum()
+    assert counted.tolist() == [len(day[0].requests)] * 2
+
+
+def test_a_cells_output_holds_the_page_and_the_picture(day):
+    bundle = day[0].explore()._repr_mimebundle_()
+    assert base64.b64decode(bundle["image/png"]).startswith(b"\x89PNG")
+    assert "<iframe" in bundle["text/html"] and bundle["image/png"] in bundle["text/html"]
+
+
+def test_a_result_shows_its_figures_and_what_they_are_of(day):
+    shown = DisplayFormatter().format(day[1])[0]["text/html"]
+    assert f"{day[1].kpis['saved_km']:,.0f}" in shown
+    assert "Weighted(0.3)" in shown and "synthetic" in shown
+
+
+def test_runs_that_cannot_be_compared_are_refused(day):
+    first = day[0]
+    other = rl.simulate(
+        first.requests[1:], first.points[1:], rl.Nearest(), rl.SCENARIOS["manhattan"]
+    )
+    with pytest.raises(ValueError, match="different points"):
+        rl.maps.difference(first, other)
+    with pytest.raises(ValueError, match="same requests"):
+        rl.maps.served_change(first, other)
+
+
+def test_the_gain_chart_has_a_curve_for_each_scenario_of_a_sweep():
+    policies = [rl.Nearest(), rl.Weighted(1), rl.Weighted(0), rl.Weighted(0.5, delay_s=60)]
+    scenarios = {"base": BASE, "vans": {"capacity": 8}}
+    runs = rl.sweep(*rl.split_days(rl.synthetic_trips(3, 8000)), scenarios, policies)
+    ax = rl.plot.gain(runs)
+    curves = {line.get_label(): line.get_xydata() for line in ax.lines}
+    wanted = runs.groupby("scenario").apply(rl.gains)["gain_pct"]["vans"]
+    assert curves["vans"].tolist() == [[0, wanted["Weighted(0)"]], [1, wanted["Weighted(1)"]]]
+    assert isinstance(ax, Axes) and "synthetic" in ax.figure.get_supxlabel()
+    own = plt.subplots()[1]
+    assert rl.plot.gain(runs.query("scenario == 'base'"), paper="base", ax=own) is own
+    assert [text.get_text() for text in own.texts] == ["synthetic"]
+    plt.close("all")
