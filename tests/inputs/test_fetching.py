@@ -4,12 +4,14 @@ import base64
 import hashlib
 import re
 import socket
+import ssl
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 import pandas as pd
 import pytest
+import trustme
 
 import ridelib as rl
 from ridelib.cli import main
@@ -26,6 +28,11 @@ BLOBS = {
     for month, own in TRIPS.groupby(TRIPS["start_time"].dt.month)
     for part in (0, 1)
 } | {"yellow/puYear=2015/puMonth=9/_SUCCESS": b""}
+
+REFUSALS = {
+    400: b'{"error": true, "message": "No such column: pickup_datetime"}',
+    403: b"<?xml?><Error><Code>X</Code><Message>The account is disabled.\nId:1</Message></Error>",
+}
 
 
 def listing(query):
@@ -65,17 +72,22 @@ class Services(BaseHTTPRequestHandler):
             kind = "page" if "$offset" in query else "count"
         fault = (self.server.faults.get(kind) or [None]).pop(0)
         if isinstance(fault, int):
-            return self.reply(fault, b"", {"Retry-After": "9"} if fault == 429 else {})
+            headers = {"Retry-After": "9"} if fault == 429 else {}
+            return self.reply(fault, REFUSALS.get(fault, b""), headers)
         if kind == "blob":
             body = BLOBS[path.removeprefix("/nyctlc/")]
         else:
             body = {"list": listing, "zones": lambda _: zipped_shapefile()}.get(kind, soql)(query)
         status, headers = 200, {}
-        if (wanted := self.headers["Range"]) and fault != "whole":
-            start = int(wanted[6:-1])
+        # As Azure's 2009 version does, this ignores a range with no end.
+        wanted = re.fullmatch(r"bytes=(\d+)-\d+", self.headers["Range"] or "")
+        if wanted and fault not in ("whole", "whole and cut"):
+            start = int(wanted[1])
             status, headers = 206, {"Content-Range": f"bytes {start}-{len(body) - 1}/{len(body)}"}
             body = body[start:]
-        if fault == "cut":
+        if fault == "trickle":
+            return self.reply(status, body[:2048], headers, len(body))
+        if fault in ("cut", "whole and cut"):
             return self.reply(status, body[: len(body) // 2], headers, len(body))
         broken = {
             "short": b"".join(body.splitlines(True)[:-1]),
@@ -184,10 +196,42 @@ def test_missing_or_short_days_are_errors(server, capsys, source, options, messa
     assert server.fetch(source, *options) == 1 and message in capsys.readouterr().err
 
 
-def test_a_refusal_is_not_retried(server, capsys):
-    server.faults = {"count": [403]}
+@pytest.mark.parametrize(
+    ("status", "words"), [(400, "No such column: pickup_datetime"), (403, "account is disabled.")]
+)
+def test_a_refusal_gives_its_reason_and_is_not_retried(server, capsys, status, words):
+    server.faults = {"count": [status]}
     assert server.fetch("socrata") == 1 and server.waits == []
-    assert "answered 403" in capsys.readouterr().err
+    assert re.search(f'answered {status}.*{words}"', capsys.readouterr().err)
+
+
+def test_a_query_that_is_not_ready_is_asked_again_but_not_for_ever(server, capsys):
+    server.faults = {"page": [202] * 20}
+    assert server.fetch("socrata") == 0 and server.waits == [10] * 20
+    assert_complete(server)
+    server.faults = {"count": [202] * 500}
+    assert server.fetch("socrata", "--to", "2015-10-02") == 1
+    assert re.search("Gave up.*still working", capsys.readouterr().err)
+
+
+def test_only_tries_with_no_progress_count(server):
+    server.faults = {"blob": ["whole and cut"] * 20}
+    assert server.fetch("azure") == 1 and len(server.waits) == web.ATTEMPTS - 1
+    server.faults, server.waits[:] = {"blob": ["trickle"] * 12}, []
+    assert server.fetch("azure") == 0 and server.waits == [1] * 12
+    assert_complete(server)
+
+
+def test_an_untrusted_certificate_is_named(tmp_path, capsys):
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    trustme.CA().issue_cert("127.0.0.1").configure_cert(context)
+    with ThreadingHTTPServer(("127.0.0.1", 0), Services) as running:
+        running.socket = context.wrap_socket(running.socket, server_side=True)
+        threading.Thread(target=running.serve_forever, args=[0.01], daemon=True).start()
+        url = f"https://127.0.0.1:{running.server_port}"
+        assert main(["fetch", "--out", str(tmp_path), "--url", url]) == 1
+        running.shutdown()
+    assert re.search("certificate.*not trusted.*REQUESTS_CA_BUNDLE", capsys.readouterr().err)
 
 
 def test_the_token_goes_to_socrata_alone(server, monkeypatch):

@@ -1,6 +1,7 @@
 """HTTP with retries, back-off and resumed downloads."""
 
 import hashlib
+import re
 import sys
 from collections.abc import Callable, Mapping
 from email.utils import parsedate_to_datetime
@@ -18,6 +19,11 @@ ATTEMPTS = 7
 LONGEST_WAIT_S = 600
 _CONNECT_S, _READ_S = 5, 300
 _PASSING = {408, 429, 500, 502, 503, 504}
+_CAUSES: dict[type, str] = {
+    requests.exceptions.SSLError: "no secure connection could be agreed",
+    requests.exceptions.ProxyError: "the proxy refused or did not answer",
+}
+_POLL_S = 10
 BY_HAND = (
     "To bring files by hand, download the trips on another machine (docs/data.md lists the "
     "sources), copy them to data/raw/, and pass --trips data/raw."
@@ -34,6 +40,20 @@ class TryAgain(Exception):
     def __init__(self, cause: str, wait_s: float = 0) -> None:
         super().__init__(cause)
         self.wait_s = wait_s
+
+
+class NotReady(TryAgain):
+    """No fault: the service is still working on the query."""
+
+
+def _explained(reply: requests.Response) -> str:
+    """A refusal's status, with the reason from its body: JSON's or XML's message, or its text."""
+    with reply:
+        body = next(reply.iter_content(2**14), b"").decode("utf-8-sig", errors="replace")
+    found = re.search(r'"message"\s*:\s*"((?:\\.|[^"\\])+)|<Message>([^<\n]+)', body)
+    text = found[1] or found[2] if found else re.sub(r"<[^>]*>", " ", body)
+    words = "".join(mark for mark in " ".join(text.split()) if mark.isprintable())
+    return f"{reply.status_code} {reply.reason}" + f' ("{words[:300]}")' * bool(words)
 
 
 def _retry_after_s(header: str) -> float:
@@ -60,38 +80,51 @@ class Web:
                 url, params=query, headers=headers, stream=True, timeout=(_CONNECT_S, _READ_S)
             )
         except requests.ConnectionError as error:
+            if "CERTIFICATE_VERIFY_FAILED" in str(error):
+                raise FetchError(
+                    f"The certificate of {urlsplit(url).netloc} is not trusted. If your network "
+                    "inspects traffic, set REQUESTS_CA_BUNDLE to a file of its certificates. "
+                    "Otherwise check this computer's date, and upgrade the package certifi."
+                ) from None
             if self._reached or "Connection aborted" in str(error):
                 raise
-            raise FetchError(
-                f"Cannot reach {urlsplit(url).netloc}: there seems to be no network "
-                f"({type(error).__name__}). {BY_HAND}"
-            ) from None
+            cause = _CAUSES.get(type(error), "there seems to be no network")
+            raise FetchError(f"Cannot reach {urlsplit(url).netloc}: {cause}. {BY_HAND}") from None
         self._reached = True
+        asked_s = _retry_after_s(reply.headers.get("Retry-After", "").strip())
+        if reply.status_code == 202:
+            reply.close()
+            raise NotReady("the service is still working on it (202)", max(asked_s, _POLL_S))
         if reply.ok or reply.status_code == 416:
             return reply
-        reply.close()
-        answer = f"{reply.status_code} {reply.reason}"
+        answer = _explained(reply)
         if reply.status_code in _PASSING:
-            raise TryAgain(answer, _retry_after_s(reply.headers.get("Retry-After", "").strip()))
+            raise TryAgain(answer, asked_s)
         raise FetchError(f"{url} answered {answer}. Try the other --source. {BY_HAND}")
 
-    def persist(self, what: str, attempt: Callable[[], T]) -> T:
-        """Repeat an attempt while its faults may pass, waiting twice as long each time."""
-        failures = 0
+    def persist(self, what: str, attempt: Callable[[], T], progress: Callable[[], int] = int) -> T:
+        """Repeat an attempt while its faults may pass, waiting twice as long each time.
+
+        The count of tries starts afresh whenever `progress` is higher than it has ever been.
+        """
+        failures, polled_s, furthest = 0, 0.0, progress()
         while True:
             try:
                 return attempt()
             except TryAgain as fault:
                 cause, asked_s = str(fault), fault.wait_s
+                if isinstance(fault, NotReady) and polled_s < LONGEST_WAIT_S:
+                    failures, polled_s = failures - 1, polled_s + asked_s
             except requests.RequestException as fault:
                 if isinstance(fault, ValueError):  # A malformed address will not mend.
                     raise
                 cause, asked_s = f"the connection failed ({type(fault).__name__})", 0
-            failures += 1
+            failures = 1 if progress() > furthest else failures + 1
+            furthest = max(furthest, progress())
             if failures == ATTEMPTS or asked_s > LONGEST_WAIT_S:
                 raise FetchError(
-                    f"Gave up on {what} after {failures} tries: {cause}. What has arrived is kept, "
-                    "so run the same command later to go on."
+                    f"Gave up on {what} after {failures} tries: {cause}. Run the same command "
+                    "later: it keeps the trips that have arrived."
                 )
             wait_s = max(asked_s, 2 ** (failures - 1))
             tqdm.write(f"{what}: {cause}. Trying again in {wait_s:.0f} s.", sys.stderr)
@@ -110,9 +143,10 @@ class Web:
             have = path.stat().st_size if size is not None and path.stat().st_size <= size else 0
             if have == size:
                 return path
-            headers = {"Accept-Encoding": "identity"} | (
-                {"Range": f"bytes={have}-"} if have else {}
-            )
+            headers = {"Accept-Encoding": "identity"}
+            if have and size:
+                # Azure answers anonymous calls in its 2009 version, which needs both ends.
+                headers["Range"] = f"bytes={have}-{size - 1}"
             with self.get(url, None, **headers) as reply:
                 if reply.status_code == 200:  # The server may ignore a range and send it all.
                     have = 0
@@ -123,10 +157,10 @@ class Web:
                     desc=name, total=size, initial=have, unit="B", unit_scale=True, leave=False
                 )
                 with bar, path.open("ab" if have else "wb") as file:
-                    for chunk in reply.iter_content(2**14):
+                    for chunk in reply.iter_content(2**10):  # A cut loses the last one.
                         bar.update(file.write(chunk))
             if size is not None and path.stat().st_size != size:
                 raise TryAgain(f"{path.stat().st_size:,} of {size:,} bytes came")
             return path
 
-        return self.persist(name, attempt)
+        return self.persist(name, attempt, lambda: path.stat().st_size)
