@@ -7,6 +7,7 @@ from ridelib import released as _released  # noqa: F401
 from ridelib.inputs.city import City, city_of, nyc
 from ridelib.inputs.days import split_days
 from ridelib.inputs.demand import synthetic_trips
+from ridelib.inputs.frames import to_geopandas
 from ridelib.inputs.grid import meeting_points
 from ridelib.inputs.points import read_points, write_points
 from ridelib.inputs.reading.read import read_trips
@@ -82,6 +83,7 @@ __all__ = [
     "split_days",
     "sweep",
     "synthetic_trips",
+    "to_geopandas",
     "write_points",
 ]
 # These load on first use, with the plotting and notebook libraries that they need.

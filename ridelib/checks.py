@@ -1,12 +1,37 @@
-"""Checks of single values, with errors that name the value and its range."""
+"""Checks of single values, and the wording of errors and warnings."""
 
 import datetime as dt
 import difflib
+import inspect
+import itertools
 import math
 import numbers
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
+
+
+def quoted(value: object, most: int = 60) -> str:
+    """A value from a user's file, short enough for a message."""
+    text = repr(value)
+    return text if len(text) <= most else f"{text[: most - 4]}...{text[-1]}"
+
+
+def listed(items: Iterable[object], most: int = 5) -> str:
+    """The first few items, within a few lines."""
+    texts = [str(item) for item in items]
+    lengths = itertools.accumulate(len(text) + 2 for text in texts[:most])
+    shown = texts[: max(sum(length < 400 for length in lengths), 1)]
+    return ", ".join(shown) + f" and {len(texts) - len(shown):,} more" * (len(texts) > len(shown))
+
+
+def warn(message: str) -> None:
+    """A warning that points at the user's own line."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "ridelib":
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, stacklevel=level)
 
 
 def number(
@@ -38,9 +63,14 @@ def one_of(kind: str, name: object, known: Iterable[str]) -> str:
     if isinstance(name, str) and name in names:
         return name
     close = difflib.get_close_matches(str(name), names, n=1)
-    listed = ", ".join(names[:50]) + ", ..." * (len(names) > 50)
-    hint = f"Did you mean {close[0]!r}?" if close else f"Choose from: {listed}."
-    raise ValueError(f"Unknown {kind} {name!r}. {hint}")
+    hint = f"Did you mean {close[0]!r}?" if close else f"Choose from: {listed(names, 50)}."
+    raise ValueError(f"Unknown {kind} {quoted(name)}. {hint}")
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
 
 
 def day(name: str, value: object) -> int:

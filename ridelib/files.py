@@ -54,6 +54,11 @@ def digest(*parts: object) -> str:
         if isinstance(part, pd.DataFrame):
             hashed.update(digest(list(part), *(part[name].to_numpy() for name in part)).encode())
         elif isinstance(part, np.ndarray):
+            part = (
+                pd.util.hash_array(part.astype(str).astype(object))
+                if part.dtype == object
+                else part
+            )
             hashed.update(f"{part.dtype}{part.shape}".encode())
             hashed.update(np.ascontiguousarray(part).view(np.uint8).data)
         else:

@@ -3,7 +3,6 @@
 import datetime as dt
 import json
 import os
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ridelib.checks import warn
 from ridelib.scenario import SCENARIO_FIELDS, Scenario
 
 
@@ -40,7 +40,7 @@ def plain(value: Any) -> Any:
             return asdict(item)
         if isinstance(item, np.generic | np.ndarray | pd.Index | pd.Series):
             return item.tolist()
-        if isinstance(item, dt.date | os.PathLike):
+        if isinstance(item, dt.date | os.PathLike) or hasattr(item, "to_epsg"):
             return str(item)
         if isinstance(item, Mapping):
             return dict(item)
@@ -89,4 +89,4 @@ def warn_if_outdated(scenario: Scenario, **frames: pd.DataFrame) -> None:
     """Volume, area, lead times and spacing act when requests and points are made, not in a run."""
     for what, frame in frames.items():
         for problem in outdated(what, steps_of(frame), asdict(scenario)):
-            warnings.warn(f"{problem} Until then the new value has no effect.", stacklevel=4)
+            warn(f"{problem} Until then the new value has no effect.")

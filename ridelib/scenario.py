@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ridelib.checks import number, one_of, whole
+from ridelib.checks import flag, number, one_of, whole
 
 DAY_S = 86_400
 _MEANINGS = {
@@ -57,10 +57,6 @@ class Scenario:
     def __post_init__(self) -> None:
         if not isinstance(self.area, str) or not self.area.strip():
             raise ValueError(f"area must be 'all' or the name of an area, not {self.area!r}")
-        if not isinstance(self.walking_combined, bool | np.bool_):
-            raise ValueError(
-                f"walking_combined must be True or False, not {self.walking_combined!r}"
-            )
         if np.shape(self.lead_time_s) != (2,):
             raise ValueError(f"lead_time_s must be (least, greatest), not {self.lead_time_s!r}")
         least, greatest = (whole("lead_time_s", end, 0, DAY_S) for end in self.lead_time_s)
@@ -74,7 +70,7 @@ class Scenario:
             "lead_time_s": (least, greatest),
             "max_walk_ratio": number("max_walk_ratio", self.max_walk_ratio, 0, 1),
             "max_time_diff_s": whole("max_time_diff_s", self.max_time_diff_s, 0, DAY_S),
-            "walking_combined": bool(self.walking_combined),
+            "walking_combined": flag("walking_combined", self.walking_combined),
             "walk_speed_kmh": number("walk_speed_kmh", self.walk_speed_kmh, 0, 50, above=True),
         }
         for name, value in checked.items():

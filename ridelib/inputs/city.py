@@ -7,7 +7,6 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,8 +16,9 @@ from numpy.typing import NDArray
 
 from ridelib.checks import number, one_of
 from ridelib.files import RESOURCES, PathLike
-from ridelib.inputs.geojson import read_polygons
-from ridelib.inputs.reading.sources import file_settings
+from ridelib.inputs.frames import takes_tables
+from ridelib.inputs.reading.gis import is_geodata, label_of, read_features, tell
+from ridelib.inputs.reading.sources import FileProblem, file_settings, naming
 from ridelib.inputs.tables import COORDINATES, degrees, require_columns
 from ridelib.kernels.geometry import METRES_PER_DEGREE
 from ridelib.kernels.jit import Flags, Floats
@@ -27,6 +27,7 @@ from ridelib.provenance import steps_of
 SHORE_M = 100
 ELSEWHERE = "Elsewhere"
 _NYC_CREDIT = "Boundaries: NYC Department of City Planning, simplified"
+_ROLES = ("boundary", "excluded", "area", "neighbourhood")
 _NEARLY_ALL = 0.99
 _NAMED_WITHIN_DEGREES = 0.005
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
@@ -35,6 +36,10 @@ _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 def metres_per_degree(lat: float) -> tuple[float, float]:
     """East and north, at a latitude."""
     return METRES_PER_DEGREE * math.cos(math.radians(lat)), METRES_PER_DEGREE
+
+
+def compass_point(east: Any, north: Any) -> Any:
+    return np.array(_COMPASS)[np.rint(np.arctan2(east, north) / (np.pi / 4)).astype(int)]
 
 
 def inside(shape: shapely.Geometry, lon: Floats, lat: Floats) -> Flags:
@@ -110,29 +115,69 @@ class City:
         )
 
     @classmethod
-    def from_geojson(cls, path: PathLike) -> "City":
-        """Read polygons by `role`: "boundary" (the default), "excluded", "area" or "neighbourhood".
+    def from_file(
+        cls,
+        path: PathLike | Any,
+        *,
+        columns: Mapping[str, str | None] | None = None,
+        layer: str | None = None,
+        crs: Any = None,
+        encoding: str | None = None,
+    ) -> "City":
+        """Read the polygons of a GIS file or a GeoDataFrame. Other features are passed over.
 
-        A boundary or area with a `name` is a named area. With no boundary, the areas form it.
+        A polygon's `role` is "boundary" (the default), "excluded", "area" or "neighbourhood". A
+        boundary or area with a `name` is a named area. With no boundary, the areas form it.
+
+        Args:
+            columns: Where the name or the role is, as in `{"name": "BoroName"}`. None ignores one.
+            layer: Which, in a file with several.
+            crs: Of coordinates that are not degrees, where the file does not say.
+            encoding: Of names that are not UTF-8.
         """
-        path = Path(path)
-        roles = ("boundary", "excluded", "area", "neighbourhood")
-        shapes: dict[str, list[shapely.Geometry]] = {role: [] for role in roles}
+        given = {
+            one_of("field in columns:", k, ("name", "role")): v for k, v in (columns or {}).items()
+        }
+        shapes: dict[str, list[shapely.Geometry]] = {role: [] for role in _ROLES}
         named: list[dict[str, list[shapely.Geometry]]] = [{}, {}]
-        for shape, properties in read_polygons(path):
-            role = str(properties.get("role") or "boundary").lower()
-            shapes[one_of(f"role in {path}:", role, shapes)].append(shape)
-            if role != "excluded" and properties.get("name") is not None:
-                named[role == "neighbourhood"].setdefault(str(properties["name"]), []).append(shape)
-            elif role in ("area", "neighbourhood"):
-                raise ValueError(f"{path}: a feature with the role {role!r} needs a 'name'")
-        if not (land := shapes["boundary"] or shapes["area"] or shapes["neighbourhood"]):
-            raise ValueError(f"{path}: holds excluded land alone, and no boundary")
+        with naming(label_of(path)):
+            features = read_features(path, layer, crs, encoding).only(2)
+            names, roles = (
+                features.require(own)
+                if (own := given.get(k))
+                else features.text("" if k in given else k)
+                for k in ("name", "role")
+            )
+            for shape, name, role in zip(features.shapes, names, roles, strict=True):
+                role = one_of(f"role in {label_of(path)}:", (role or "boundary").lower(), _ROLES)
+                shapes[role].append(shape)
+                if role != "excluded" and name is not None:
+                    named[role == "neighbourhood"].setdefault(name, []).append(shape)
+                elif role in ("area", "neighbourhood"):
+                    raise FileProblem(f"has a feature with the role {role!r} and no 'name'.")
+            if not (land := shapes["boundary"] or shapes["area"] or shapes["neighbourhood"]):
+                raise FileProblem("holds excluded land alone, and no boundary.")
+        tell(path, features.notes)
+        if len(land) > 1 and names.isna().all() and features.table.shape[1] and "name" not in given:
+            how = "City.from_file(..., columns={'name': ...})"
+            tell(
+                path,
+                [
+                    f"Its polygons form one boundary. To make them areas, use {how} with one "
+                    f"of {features.columns()}."
+                ],
+            )
         areas, small = ({k: shapely.union_all(parts) for k, parts in own.items()} for own in named)
         excluded = shapely.union_all(shapes["excluded"])
-        return cls(shapely.union_all(land), excluded, areas, path.stem, neighbourhoods=small)
+        return cls(shapely.union_all(land), excluded, areas, features.name, neighbourhoods=small)
 
     @classmethod
+    def from_geojson(cls, path: PathLike) -> "City":
+        """The same as `from_file`."""
+        return cls.from_file(path)
+
+    @classmethod
+    @takes_tables
     def from_trips(cls, trips: pd.DataFrame, cell_m: float = 500) -> "City":
         """The squares of `cell_m` in which trips start or end, and the squares around them."""
         cell_m = number("cell_m", cell_m, 50)
@@ -166,12 +211,17 @@ class City:
         made = {"made_with": steps_of(table)}
         return cls(land, excluded, parts["area"], name, credit, small, attrs=made)
 
-    def excluding(self, land: shapely.Geometry | PathLike) -> "City":
-        """This city with more excluded land: a polygon, or all polygons of a GeoJSON file."""
-        if isinstance(land, shapely.Geometry):
-            shapes = [land]
-        else:
-            shapes = [shape for shape, _ in read_polygons(Path(land))]
+    def excluding(self, land: shapely.Geometry | PathLike | Any, **options: Any) -> "City":
+        """This city with more excluded land: a polygon, or all those of a file or GeoDataFrame.
+
+        The options are `from_file`'s `layer`, `crs` and `encoding`.
+        """
+        shapes = [land]
+        if not isinstance(land, shapely.Geometry):
+            with naming(label_of(land)):
+                features = read_features(land, **options).only(2)
+            shapes = features.shapes
+            tell(land, features.notes)
         return replace(self, excluded=shapely.union_all([self.excluded, *shapes]))
 
     def allows(self, lon: Floats, lat: Floats) -> Flags:
@@ -221,6 +271,7 @@ class City:
             names[self.in_area(name, lon, lat)] = name
         return pd.Series(names, places.index, name="area")
 
+    @takes_tables
     def narrowed_to(self, trips: pd.DataFrame) -> "City":
         """If one area holds 99 % of the trips' ends, this city with all other land excluded."""
         some = trips.iloc[:: max(len(trips) // 20_000, 1)]
@@ -238,9 +289,8 @@ class City:
         """Where each place is: its neighbourhood, or else its area, or its way from the centre."""
         places, centre = np.column_stack([lon, lat]).astype(float), self.boundary.centroid
         east, north = ((places - (centre.x, centre.y)) * metres_per_degree(centre.y) / 1000).T
-        bearing = np.rint(np.arctan2(east, north) / (np.pi / 4)).astype(int)
-        ways = zip(np.hypot(east, north), bearing, strict=True)
-        names = np.array([f"{km:.1f} km {_COMPASS[way]} of the centre" for km, way in ways], object)
+        ways = zip(np.hypot(east, north), compass_point(east, north), strict=True)
+        names = np.array([f"{km:.1f} km {way} of the centre" for km, way in ways], object)
         place, part = shapely.STRtree(list(self._named_parts.values())).query_nearest(
             shapely.points(places), _NAMED_WITHIN_DEGREES, all_matches=False
         )
@@ -256,6 +306,7 @@ class City:
             names = np.where(own["name"].isna() | (own["name"] == ""), names, own["name"])
         return names[position]
 
+    @takes_tables
     def name_points(self, table: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
         """The table with `pickup` and `dropoff` columns, which say where its points' ids are."""
         require_columns(table, ("pickup_point", "dropoff_point"), "table")
@@ -271,7 +322,7 @@ class City:
 def nyc() -> City:
     """New York: five boroughs clipped to the shore, with the major parks excluded."""
     return replace(
-        City.from_geojson(RESOURCES / "nyc.geojson"),
+        City.from_file(RESOURCES / "nyc.geojson"),
         name="New York",
         credit=_NYC_CREDIT,
     )
@@ -284,25 +335,36 @@ def in_new_york(lon: Any, lat: Any) -> bool:
     return bool(2 * there.sum() >= len(there))
 
 
-def named_city(city: City | PathLike | None) -> City | None:
+def named_city(city: City | PathLike | Any, **options: Any) -> City | None:
     """The city that a parameter names, or None where that takes trips to tell."""
     if isinstance(city, City) or city is None:
         return city
-    return None if city == "trips" else nyc() if city == "nyc" else City.from_geojson(city)
+    if isinstance(city, str) and city in ("trips", "nyc"):
+        return nyc() if city == "nyc" else None
+    return City.from_file(city, **options)
 
 
+@takes_tables
 def city_of(
-    trips: pd.DataFrame, city: City | PathLike | None = None, exclude: PathLike | None = None
+    trips: pd.DataFrame,
+    city: City | PathLike | None = None,
+    exclude: PathLike | Any = None,
+    *,
+    crs: Any = None,
+    encoding: str | None = None,
 ) -> City:
     """The city of some trips: New York if most start there, and otherwise the land around them.
 
     Args:
-        city: To overrule that: "nyc", "trips" (the land around them), or a file of polygons.
-        exclude: A file of more land where no meeting point may lie.
+        city: To overrule that: "nyc", "trips" (the land around them), or polygons.
+        exclude: Polygons of more land where no meeting point may lie.
+        crs: For both, as in `City.from_file`. So is `encoding`.
     """
     require_columns(trips, ("origin_lon", "origin_lat"), "trips")
+    options = {"crs": crs, "encoding": encoding}
     there = city is None and in_new_york(trips["origin_lon"], trips["origin_lat"])
-    found = nyc() if there else named_city(city) or City.from_trips(trips)
-    found = found.excluding(exclude) if exclude else found
+    found = nyc() if there else named_city(city, **options) or City.from_trips(trips)
+    if is_geodata(exclude) or exclude:
+        found = found.excluding(exclude, **options)
     steps = {"rl.city_of": file_settings(city=city, exclude=exclude)}
     return replace(found, attrs={"made_with": steps_of(trips) | steps})

@@ -13,6 +13,7 @@ import pandas as pd
 from ridelib import checks
 from ridelib.inputs.city import City
 from ridelib.inputs.demand import SYNTHETIC_MARK
+from ridelib.inputs.frames import takes_tables
 from ridelib.inputs.requests import daily_draws, make_requests
 from ridelib.inputs.tables import day_numbers, require_columns, rows_by_day, seconds, take_rows
 from ridelib.kernels.jit import Flags, Ints
@@ -112,7 +113,7 @@ class Split:
     @property
     def name(self) -> str:
         """The data's name, as figures and tables give it."""
-        return self._name_for(days_of(self.test))
+        return data_name(self.test)
 
     def _name_for(self, test_days: list[str]) -> str:
         alone = ", with a quarter of that day as history" * (self.test_share < 1)
@@ -146,6 +147,7 @@ def _accounts(trips: pd.DataFrame, history: int, test: int) -> pd.DataFrame:
     return pd.Series(rows, name="rows").rename_axis("step").to_frame()
 
 
+@takes_tables
 def split_days(
     trips: pd.DataFrame,
     history_from: Date = None,
@@ -176,7 +178,7 @@ def split_days(
     for part in split:
         part.attrs |= {"notes": notes, "share": share * trips.attrs.get("share", 1)}
     earlier.attrs["data"] = f"{split.source}, history of {span_of(days_of(earlier))}"
-    later.attrs["data"] = split.name
+    later.attrs["data"] = split._name_for(days_of(later))
     return split
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from ridelib.checks import number
 from ridelib.inputs.city import City, metres_per_degree
+from ridelib.inputs.frames import takes_tables
 from ridelib.provenance import inherited, made_with
 
 MAX_POINTS = 200_000
@@ -22,6 +23,7 @@ def checked_offset(name: str, offset: tuple[float, float]) -> tuple[float, float
     return number(name, offset[0], 0, 1), number(name, offset[1], 0, 1)
 
 
+@takes_tables
 def meeting_points(
     city: City, spacing_m: float = 600, offset: tuple[float, float] = (0.5, 0.5)
 ) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ridelib.checks import listed, warn
 from ridelib.kernels.jit import Flags, Floats, Ints
 from ridelib.kernels.rules import Requests
 from ridelib.scenario import DAY_S
@@ -23,7 +24,9 @@ def require_columns(frame: pd.DataFrame, names: Iterable[str], what: str) -> Non
     present = list(frame.columns)
     if missing := [name for name in names if name not in present]:
         hint = " Make requests from trips with rl.make_requests." * (missing == ["request_time"])
-        raise ValueError(f"{what}: missing column {', '.join(missing)}. Found: {present}.{hint}")
+        raise ValueError(
+            f"{what}: missing column {', '.join(missing)}. Found: {listed(present, 30)}.{hint}"
+        )
     if twice := [name for name in names if present.count(name) > 1]:
         raise ValueError(f"{what}: more than one column is named {twice[0]}")
 
@@ -107,6 +110,37 @@ def as_datetimes(time_s: Ints) -> NDArray[np.datetime64]:
     return np.asarray(time_s, np.int64).view("datetime64[s]")
 
 
+def _utc_offsets_s(times: pd.Series) -> Ints:
+    return seconds(times) - seconds(times.dt.tz_convert("UTC"))
+
+
+def _zone(times: pd.Series) -> Any:
+    return getattr(times.dtype, "tz", None) or getattr(
+        getattr(times.dtype, "pyarrow_dtype", None), "tz", None
+    )
+
+
+def request_seconds(asked: pd.Series, starts: pd.Series) -> Ints:
+    """Request times on the wall clock of their starts, whatever zone each column is in."""
+    asked_s = seconds(asked)
+    if _zone(asked) and _zone(starts):
+        return frozen(asked_s + _utc_offsets_s(starts) - _utc_offsets_s(asked))
+    if zone := _zone(asked) or _zone(starts):
+        warn(
+            f"Only one of request_time and start_time has a time zone ({zone}). The other is "
+            "taken to be in that zone too."
+        )
+    return asked_s
+
+
+def times_like(time_s: Ints, starts: pd.Series) -> Any:
+    """Seconds on the wall clock of each start, as datetimes in the starts' zone, if any."""
+    if not (zone := _zone(starts)):
+        return as_datetimes(time_s)
+    utc = as_datetimes(time_s) - _utc_offsets_s(starts).astype("timedelta64[s]")
+    return pd.DatetimeIndex(utc, tz="UTC").tz_convert(zone).array
+
+
 def trip_arrays(trips: pd.DataFrame, what: str = "trips") -> Requests:
     """Checked columns of trips, as requests made at their start."""
     require_columns(trips, TRIP_COLUMNS, what)
@@ -117,7 +151,17 @@ def trip_arrays(trips: pd.DataFrame, what: str = "trips") -> Requests:
 
 def request_arrays(requests: pd.DataFrame, what: str = "requests") -> Requests:
     require_columns(requests, (*TRIP_COLUMNS, "request_time"), what)
-    return trip_arrays(requests, what)._replace(request_s=seconds(requests["request_time"]))
+    arrays = trip_arrays(requests, what)
+    return arrays._replace(
+        request_s=request_seconds(requests["request_time"], requests["start_time"])
+    )
+
+
+def on_wall_clock(requests: pd.DataFrame) -> pd.DataFrame:
+    """The requests' own columns alone, with no time zone."""
+    asked_s, start_s, *rest = request_arrays(requests)
+    values = (as_datetimes(asked_s), as_datetimes(start_s), *rest)
+    return pd.DataFrame(dict(zip(("request_time", *TRIP_COLUMNS), values, strict=True)), copy=False)
 
 
 def point_arrays(points: pd.DataFrame, what: str = "points") -> tuple[Floats, Floats]:

@@ -1,19 +1,21 @@
 """Points drawn inside zones, for records that have zone ids in place of coordinates."""
 
-import zipfile
-from collections import Counter
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 import shapely
 from scipy.special import expit
-from shapely.geometry import shape
 
-from ridelib.inputs.city import inside, metres_per_degree
+from ridelib.inputs.city import inside, metres_per_degree, nyc
 from ridelib.inputs.demand import CELL_M, nyc_demand, pick_within
-from ridelib.inputs.geojson import Feature, mended, read_polygons
+from ridelib.inputs.reading.gis import Features, label_of, read_features
+from ridelib.inputs.reading.sources import FileProblem, naming
+from ridelib.inputs.reading.values import NO_ZONE, zone_ids
 from ridelib.inputs.requests import daily_draws
 from ridelib.kernels.geometry import distances_m
 from ridelib.kernels.jit import Floats, Ints
@@ -21,10 +23,11 @@ from ridelib.kernels.jit import Floats, Ints
 ZONE_MARK = "drawn from zones"
 DRAWS = ("demand", "uniform")
 HOW_TO_GET_ZONES = (
-    "Zone ids need the zones' polygons: run `ridelib fetch --zones`, or name a GeoJSON file or "
-    "zipped shapefile with zones= (on the command line: -p zones FILE)."
+    "Zone ids need the zones' polygons: run `ridelib fetch --zones`, or name a GIS file of "
+    "them with zones= (on the command line: -p zones FILE)."
 )
-_ID_NAMES = ("locationid", "location_id", "zone_id", "id")
+_ID_NAMES = ("locationid", "zoneid", "id", "zone", "taz", "tazid", "geoid")
+_TLC_SLIPS = {57: 56, 104: 103, 105: 103}
 # What a cell counts for when the demand model saw no trip in it. Where it saw none in a whole
 # zone, as in any other city, the draw is uniform.
 _FLOOR = 0.1
@@ -40,58 +43,58 @@ def find_zone_file(trip_files: Iterable[Path]) -> Path | None:
     return next((place for place in places if place.is_file()), None)
 
 
-def _read_zipped_shapefile(path: Path) -> list[Feature]:
-    import pyproj  # Both are slow to import, and needed for this file alone.
-    import shapefile
+def _ids_in(text: pd.Series) -> Ints:
+    return zone_ids(pa.chunked_array([text.tolist()], pa.string()))
 
-    try:
-        with zipfile.ZipFile(path) as archive:
-            parts = {
-                Path(name).suffix.lower()[1:]: name
-                for name in archive.namelist()
-                if not name.startswith("__MACOSX")
-            }
-            system = pyproj.CRS.from_wkt(archive.read(parts["prj"]).decode())
-            project = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True).transform
-            with archive.open(parts["shp"]) as shp, archive.open(parts["dbf"]) as dbf:
-                reader = shapefile.Reader(shp=shp, dbf=dbf, encodingErrors="replace")
-                features: list[Any] = reader.__geo_interface__["features"]
-    except (zipfile.BadZipFile, KeyError, shapefile.ShapefileException, RuntimeError) as error:
-        raise ValueError(
-            f"{path}: not a zipped shapefile with .shp, .dbf and .prj ({error!r})"
-        ) from None
-    return [
-        (
-            mended(shapely.transform(shape(item["geometry"]), project, interleaved=False)),
-            {key.lower(): value for key, value in item["properties"].items()},
+
+def _id_column(features: Features, used: Ints | None) -> str:
+    """Of the columns with a name for zone ids, the first that has the most of the trips' zones."""
+    plain = {re.sub(r"[\W_]", "", str(name)).lower(): str(name) for name in features.table}
+    names = [plain[name] for name in _ID_NAMES if name in plain]
+    if not names and len(plain) != 1:
+        raise FileProblem(
+            f"has no column LocationID or zone_id, only {features.columns()}. Name the one with "
+            "the zones' ids, as in columns={'zone_id': 'your column'}."
         )
-        for item in features
-    ]
+    wanted = np.unique(() if used is None else used)
+    return max(
+        names or plain.values(), key=lambda n: np.isin(wanted, _ids_in(features.text(n))).sum()
+    )
 
 
-def _shapes_by_id(path: Path, features: list[Feature]) -> dict[int, shapely.Geometry]:
-    try:
-        key = next(name for name in _ID_NAMES if name in features[0][1])
-        ids = [int(float(properties[key])) for _, properties in features]
-    except (StopIteration, LookupError, TypeError, ValueError):
-        raise ValueError(f"{path}: every zone needs a number in a property LocationID") from None
-    uses = Counter(ids)
-    grouped: dict[int, list[shapely.Geometry]] = {}
-    for zone, (polygon, properties) in zip(ids, features, strict=True):
-        # The TLC's file repeats 56 and 103 and lacks 57, 104 and 105, which OBJECTID has.
-        spare = int(float(properties.get("objectid") or zone))
-        grouped.setdefault(spare if uses[zone] > 1 and spare not in uses else zone, []).append(
-            polygon
-        )
-    return {zone: shapely.union_all(grouped[zone]) for zone in sorted(grouped)}
+def _with_tlc_repair(ids: Ints, features: Features) -> Ints:
+    """The TLC's file repeats 56 and 103, and lacks 57, 104 and 105, which its OBJECTID has."""
+    ids, given = ids.copy(), ids.tolist()
+    for i, spare in enumerate(_ids_in(features.text("objectid")).tolist()):
+        slip = _TLC_SLIPS.get(spare) == given[i] and given.count(given[i]) > 1
+        if slip and spare not in given and features.shapes[i].intersects(nyc().boundary):
+            ids[i] = spare
+    return ids
 
 
 class Zones:
-    def __init__(self, path: Path) -> None:
-        zipped = path.suffix.lower() == ".zip"
-        self.shapes = _shapes_by_id(
-            path, _read_zipped_shapefile(path) if zipped else read_polygons(path)
-        )
+    """Polygons by id, from a GIS file or a GeoDataFrame. Features with one id are one zone."""
+
+    def __init__(
+        self,
+        source: Any,
+        id_column: str | int | None = None,
+        used: Ints | None = None,
+        crs: Any = None,
+        encoding: str | None = None,
+    ) -> None:
+        with naming(label_of(source)):
+            features = read_features(source, crs=crs, encoding=encoding).only(2)
+            column = _id_column(features, used) if id_column is None else str(id_column)
+            ids = _with_tlc_repair(_ids_in(features.require(column)), features)
+        self.name = f"{Path(label_of(source)).name}, by its {column}"
+        self.notes = [f"Zones: {note}" for note in features.notes]
+        if nameless := np.count_nonzero(ids == NO_ZONE):
+            self.notes.append(f"Zones: passed over {nameless} polygons with no {column}.")
+        self.shapes = {
+            zone: shapely.union_all(features.shapes[ids == zone])
+            for zone in np.unique(ids[ids != NO_ZONE]).tolist()
+        }
 
     def _sites(self, zone: int) -> Floats:
         """Rows of longitude, latitude, width and height: small squares centred in the zone."""

@@ -10,7 +10,7 @@ from pathlib import Path
 import shapely
 
 from ridelib.files import RESOURCES, write_text
-from ridelib.inputs.geojson import read_polygons
+from ridelib.inputs.reading.gis import read_features
 
 TOLERANCE_DEGREES = 1e-4  # About 10 m.
 NEIGHBOURHOOD_TOLERANCE_DEGREES = 3e-4
@@ -31,18 +31,17 @@ def _feature(
 
 
 def main(folder: Path) -> None:
-    small = read_polygons(folder / "neighborhood_tabulation_area.geojson")
-    features = [
-        _feature(shape, properties["name"], "boundary")
-        for shape, properties in read_polygons(folder / "borough.geojson")
-    ] + [
-        _feature(shape, properties["name"], "excluded")
-        for shape, properties in small
-        if str(properties["nta_type"]) == PARK
-    ]
+    boroughs, small = (
+        read_features(folder / f"{name}.geojson").only(2)
+        for name in ("borough", "neighborhood_tabulation_area")
+    )
+    parts = list(zip(small.shapes, small.text("name"), small.text("nta_type"), strict=True))
+    named = zip(boroughs.shapes, boroughs.text("name"), strict=True)
+    features = [_feature(shape, name, "boundary") for shape, name in named]
+    features += [_feature(shape, name, "excluded") for shape, name, kind in parts if kind == PARK]
     features += [
-        _feature(shape, properties["name"], "neighbourhood", NEIGHBOURHOOD_TOLERANCE_DEGREES)
-        for shape, properties in small
+        _feature(shape, name, "neighbourhood", NEIGHBOURHOOD_TOLERANCE_DEGREES)
+        for shape, name, _ in parts
     ]
     content = {"type": "FeatureCollection", "credit": CREDIT, "features": features}
     write_text(RESOURCES / "nyc.geojson", json.dumps(content, separators=(",", ":")) + "\n")

@@ -66,7 +66,7 @@ def test_a_city_from_geojson(tmp_path):
     ("feature", "message"),
     [
         ((shapely.box(9e5, 2e5, 1e6, 3e5), {}), "projected"),
-        ((shapely.Point(1, 1), {}), "not a polygon"),
+        ((shapely.Point(1, 1), {}), "no usable polygons"),
         ((shapely.box(0, 0, 1, 1), {"role": "exclude"}), "Did you mean 'excluded'"),
     ],
 )
@@ -115,7 +115,7 @@ def test_points_from_a_gtfs_feed(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("lon,lat\n1,2\n3,\n", "no number for lat in line 3"),
+        ("lon,lat\n1,2\n3,\n4,x\n", "no usable longitude and latitude in line 3, line 4"),
         ("a,b\n1,2\n", "no header"),
         ("x,y\n987000,210000\n", "projected"),
         ("lon,lng,lat\n1,1,1\n", "exactly one column for lon"),

@@ -1,10 +1,9 @@
-import io
-import zipfile
+import tempfile
+from pathlib import Path
 
+import geopandas
 import pandas as pd
-import pyproj
 import pytest
-import shapefile
 import shapely
 
 import ridelib as rl
@@ -20,22 +19,11 @@ SHAPES = {
 
 def zipped_shapefile():
     """As the TLC serves its zones: in feet on the state plane."""
-    system = pyproj.CRS("EPSG:2263")
-    project = pyproj.Transformer.from_crs("EPSG:4326", system, always_xy=True).transform
-    parts = {kind: io.BytesIO() for kind in ("shp", "shx", "dbf")}
-    with shapefile.Writer(**parts) as writer:
-        writer.field("OBJECTID", "N")
-        writer.field("LocationID", "N")
-        for zone, shape in SHAPES.items():
-            flat = shapely.transform(shape, project, interleaved=False)
-            writer.shape(shapely.orient_polygons(flat, exterior_cw=True))
-            writer.record(zone, min(zone, 56))
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w") as archive:
-        archive.writestr("taxi_zones.prj", system.to_wkt("WKT1_ESRI"))
-        for kind, content in parts.items():
-            archive.writestr(f"taxi_zones.{kind}", content.getvalue())
-    return packed.getvalue()
+    ids = {"OBJECTID": list(SHAPES), "LocationID": [min(zone, 56) for zone in SHAPES]}
+    zones = geopandas.GeoDataFrame(ids, geometry=list(SHAPES.values()), crs=4326).to_crs(2263)
+    with tempfile.TemporaryDirectory() as folder:
+        zones.to_file(path := Path(folder, "taxi_zones.shp.zip"))
+        return path.read_bytes()
 
 
 @pytest.fixture

@@ -7,13 +7,20 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from ridelib.inputs.reading.columns import match_columns, meaning, position_of
-from ridelib.inputs.reading.sources import FileProblem, Stream
+from ridelib.checks import quoted
+from ridelib.inputs.reading.columns import meaning, position_of
+from ridelib.inputs.reading.sources import Empty, FileProblem, Stream
 
 MAX_LINE_BYTES = 100_000
 BLOCK_BYTES = 4 * 2**20
 DELIMITERS = ",;\t|"
 MAX_LINES_IN_A_CELL = 20
+GUESSED_ENCODING = (
+    "The text is not UTF-8, and its encoding is a guess (cp1252). If names look wrong, pass "
+    "encoding='cp1251', 'gbk' or the like."
+)
+_MAX_LINES_IN_A_HEADER = 100
+_VALUE = re.compile(r"\s*[-+]?\d+[-/.:,]\d")
 _LINES_TO_SEARCH = 200
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -27,11 +34,10 @@ _MARKS = {
 class Dialect:
     delimiter: str
     names: list[str]
-    positions: dict[str, int]
     width: int  # Fields in a usual row, with any trailing empty ones.
     filled: int  # Fields up to the header's last name.
     data_start: int  # Bytes of the first block that come before the rows.
-    first_times: list[str]
+    rows: list[list[str]]  # The first ones.
 
 
 def _wide_encoding(start: bytes) -> str | None:
@@ -44,18 +50,31 @@ def _wide_encoding(start: bytes) -> str | None:
     return None
 
 
-def decode(text: bytes) -> str:
-    """Times and numbers are ASCII in every code page, so a wrong guess changes no value."""
+def checked_encoding(encoding: str | None) -> str | None:
     try:
-        return text.decode()
+        return None if encoding is None else ("".encode(encoding), codecs.lookup(encoding).name)[1]
+    except (LookupError, TypeError):
+        raise ValueError(f"encoding must be a name such as 'cp1251', not {encoding!r}") from None
+
+
+def is_utf8(text: bytes) -> bool:
+    try:
+        return text.isascii() or bool(text.decode())
     except UnicodeDecodeError:
-        return text.decode("cp1252", errors="replace")
+        return False
 
 
-def _chunks(stream: Stream) -> Iterator[bytes]:
+def decode(text: bytes) -> str:
+    """Digits are ASCII in every code page, so a wrong guess changes names and no number."""
+    return text.decode("utf-8" if is_utf8(text) else "cp1252", errors="replace")
+
+
+def _chunks(stream: Stream, encoding: str | None) -> Iterator[bytes]:
     """The bytes with wide encodings turned into UTF-8, and lone carriage returns into newlines."""
     chunk = stream.read(BLOCK_BYTES)
     wide = _wide_encoding(chunk)
+    if encoding and not wide and not is_utf8(chunk) and encoding.startswith(("utf-16", "utf-32")):
+        wide = encoding
     decoder = codecs.getincrementaldecoder(wide)(errors="replace") if wide else None
     first, old_mac = True, False
     while chunk:
@@ -66,6 +85,15 @@ def _chunks(stream: Stream) -> Iterator[bytes]:
             first, old_mac = False, chunk.count(b"\r", 0, 2**16) > 2 * chunk.count(b"\n", 0, 2**16)
         yield chunk.replace(b"\r", b"\n") if old_mac else chunk
         chunk = stream.read(BLOCK_BYTES)
+
+
+def _recoded(text: bytes, encoding: str | None) -> bytes:
+    """Text that is valid UTF-8 stays, so that one `encoding` serves a folder of mixed files."""
+    try:
+        return text.decode(encoding).encode() if encoding and not is_utf8(text) else text
+    except UnicodeDecodeError as error:
+        near = quoted(text[max(error.start - 15, 0) : error.end + 15])
+        raise FileProblem(f"is not in {encoding}, as {near} shows. Check encoding=.") from None
 
 
 def _check_line_lengths(text: bytes) -> None:
@@ -90,19 +118,19 @@ def _end_of_rows(text: bytes) -> int:
     return last
 
 
-def blocks(stream: Stream) -> Iterator[bytes]:
+def blocks(stream: Stream, encoding: str | None = None) -> Iterator[bytes]:
     """The text in blocks of whole rows."""
     rest = b""
-    for chunk in _chunks(stream):
+    for chunk in _chunks(stream, encoding):
         text = rest + chunk
         _check_line_lengths(text)
         # A short file stays in one block, even if its last line has no newline.
         end = 0 if len(text) < BLOCK_BYTES // 8 else _end_of_rows(text)
         if end:
-            yield text[:end]
+            yield _recoded(text[:end], encoding)
         rest = text[end:]
     if rest:
-        yield rest
+        yield _recoded(rest, encoding)
 
 
 def cells_of(line: str, delimiter: str) -> list[str]:
@@ -125,7 +153,7 @@ def filled_width(cells: list[str]) -> int:
 def refuse_other_content(start: bytes) -> None:
     text = start[:2000].lstrip().lower()
     if not start.strip():
-        raise FileProblem("is empty.")
+        raise Empty("is empty.")
     if text.startswith(b"<"):
         raise FileProblem(
             "is an HTML or XML page, not a table. Most likely a download saved an error page: "
@@ -134,26 +162,47 @@ def refuse_other_content(start: bytes) -> None:
     if re.match(rb'(\[\s*)?\{\s*"', text):
         raise FileProblem("is JSON, not a table. Perhaps a service sent an error. Save it as CSV.")
     if b"\0" in text[:100]:
-        raise FileProblem("is not text, Parquet, gzip or zip. Save it as CSV or Parquet.")
+        raise FileProblem(
+            "is not text, Parquet, a workbook, gzip or zip. Save it as CSV or Parquet."
+        )
 
 
 def _is_data(cells: list[str]) -> bool:
     return sum(bool(re.match(r"\s*[-+.]?\d", cell)) for cell in cells) >= 4
 
 
+def lines_of(text: bytes, most: int = -1) -> list[bytes]:
+    """The first lines. Those that a quoted cell spans stay together."""
+    plain, lines = text.split(b"\n", most)[: most if most > 0 else None], []
+    at = 0
+    while at < len(plain):
+        end, quotes = at + 1, plain[at].count(b'"')
+        if quotes % 2 and re.search(rb'(^|[,;\t|]) *"[^"]*("")*[^"]*$', plain[at]):
+            for later in range(at + 1, min(at + _MAX_LINES_IN_A_HEADER, len(plain))):
+                if (quotes := quotes + plain[later].count(b'"')) % 2 == 0:
+                    end = later + 1
+                    break
+        lines.append(b"\n".join(plain[at:end]))
+        at = end
+    return lines
+
+
 def sniff(block: bytes, given: Mapping[str, str | int | None]) -> Dialect:
     """Find the header among the first lines: a title may stand above it, or it may be missing."""
     refuse_other_content(block)
     lead = len(block) - len(block.lstrip(b"\r\n"))
-    raw = block[lead:].split(b"\n", _LINES_TO_SEARCH)[:_LINES_TO_SEARCH]
+    raw = lines_of(block[lead:], _LINES_TO_SEARCH)
     lines = [decode(line) for line in raw]
     named = [name for name in given.values() if isinstance(name, str)]
 
     def likeness(cells: list[str]) -> tuple[int, int]:
-        known = sum(meaning(cell) is not None for cell in cells[:500])
-        return known + sum(position_of(list(set(cells)), name) is not None for name in named), min(
-            filled_width(cells), 5
+        known = sum(meaning(cell) is not None for cell in set(cells[:500]))
+        known += sum(
+            position_of(list(dict.fromkeys(cells))[:500], name, True) is not None for name in named
         )
+        # Beside dates and decimals, a word such as "pick-up" is more likely a value than a name.
+        known *= known > 2 or not any(map(_VALUE.match, cells))
+        return known, min(filled_width(cells), 5)
 
     best, at, delimiter, first_row = (-1, 0), 0, ",", None
     for number, line in enumerate(lines):
@@ -175,26 +224,17 @@ def sniff(block: bytes, given: Mapping[str, str | int | None]) -> Dialect:
         names, filled = [""] * width, max(filled_width(row) for row in rows if len(row) == width)
         if not given or named:
             raise FileProblem(
-                f"has no header. Its first row is {lines[first_row].strip()[:200]!r}. Give each "
-                "column's position, from 0, as in columns={'start_time': 1, 'passengers': 3, "
+                f"has no header. Its first row is {quoted(lines[first_row].strip(), 200)}. Give "
+                "each column's position, from 0, as in columns={'start_time': 1, 'passengers': 3, "
                 "'origin_lon': 5, 'origin_lat': 6, 'destination_lon': 9, 'destination_lat': 10}."
             )
     else:
-        names = [name.strip() for name in cells_of(lines[at], delimiter)]
+        names = [" ".join(name.split()) for name in cells_of(lines[at], delimiter)]
         filled = filled_width(names)
         if sum(filled_width(row) > len(names) for row in rows) > len(rows) / 2:
             raise FileProblem(
                 f"has {len(names)} names in its header and {width} values in its rows, so they "
                 "cannot be matched. Add the missing names, or quote values that hold the delimiter."
             )
-    positions = match_columns(names, given)
-    column = positions["start_time"]
-    return Dialect(
-        delimiter,
-        names,
-        positions,
-        max(width, filled),
-        filled,
-        lead + sum(len(line) + 1 for line in raw[: at + 1]),
-        [row[column].strip() for row in rows if len(row) > column and row[column].strip()],
-    )
+    data_start = lead + sum(len(line) + 1 for line in raw[: at + 1])
+    return Dialect(delimiter, names, max(width, filled), filled, data_start, rows)

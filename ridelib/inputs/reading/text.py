@@ -2,11 +2,12 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
+from ridelib.inputs.reading.columns import TIMES, ZONES
 from ridelib.inputs.reading.dialect import (
     MAX_LINES_IN_A_CELL,
     Dialect,
@@ -14,17 +15,15 @@ from ridelib.inputs.reading.dialect import (
     decode,
     filled_width,
 )
+from ridelib.inputs.tables import COORDINATES
 
 _PLAIN_TIME = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d")
 
 
-def _quick(block: bytes, dialect: Dialect, typed: bool) -> tuple[pa.Table, int] | None:
+def _quick(
+    block: bytes, dialect: Dialect, kinds: Mapping[int, pa.DataType]
+) -> tuple[pa.Table, int] | None:
     """Parse with pyarrow, unless the block is too irregular to trust it."""
-    kinds = dict.fromkeys(dialect.positions, pa.float64() if typed else pa.string())
-    kinds |= {field: pa.string() for field in kinds if field.startswith("start_")}
-    if typed and dialect.first_times and _PLAIN_TIME.fullmatch(dialect.first_times[0]):
-        kinds["start_time"] = pa.timestamp("s")
-    fields = {position: field for field, position in dialect.positions.items()}
     quoted, malformed = b'"' in block, []
 
     def on_other_width(row: arrow_csv.InvalidRow) -> str:
@@ -40,14 +39,16 @@ def _quick(block: bytes, dialect: Dialect, typed: bool) -> tuple[pa.Table, int] 
             arrow_csv.ReadOptions(
                 use_threads=False,
                 block_size=len(block) + 1,
-                column_names=[fields.get(i, str(i)) for i in range(dialect.width)],
+                column_names=[str(i) for i in range(dialect.width)],
             ),
             arrow_csv.ParseOptions(
                 delimiter=dialect.delimiter,
                 invalid_row_handler=on_other_width if block.isascii() else None,
             ),
             arrow_csv.ConvertOptions(
-                column_types=kinds, include_columns=list(kinds), strings_can_be_null=True
+                column_types={str(position): kind for position, kind in kinds.items()},
+                include_columns=list(map(str, kinds)),
+                strings_can_be_null=True,
             ),
         )
     except pa.ArrowInvalid:
@@ -89,19 +90,45 @@ def _rows(lines: list[str], dialect: Dialect) -> Iterator[list[str]]:
         at += taken
 
 
-def _careful(block: bytes, dialect: Dialect) -> tuple[pa.Table, int]:
-    columns: dict[str, list[str]] = {field: [] for field in dialect.positions}
+def _careful(block: bytes, dialect: Dialect, positions: Iterable[int]) -> tuple[pa.Table, int]:
+    columns: dict[int, list[str]] = {position: [] for position in positions}
     malformed = 0
     for cells in _rows(re.findall(r"[^\r\n]+", decode(block)), dialect):
         if _fits(cells, dialect):
-            for field, position in dialect.positions.items():
-                columns[field].append(cells[position] if position < len(cells) else "")
+            for position, values in columns.items():
+                values.append(cells[position] if position < len(cells) else "")
         else:
             malformed += filled_width(cells) > 0
-    schema = pa.schema(dict.fromkeys(columns, pa.string()))
-    return pa.table(columns, schema=schema), malformed
+    return pa.table({str(i): pa.array(own, pa.string()) for i, own in columns.items()}), malformed
 
 
-def parse_block(block: bytes, dialect: Dialect) -> tuple[pa.Table, int]:
-    """The rows, under the fields' names, and the number of malformed lines."""
-    return _quick(block, dialect, True) or _quick(block, dialect, False) or _careful(block, dialect)
+def sample_of(dialect: Dialect, position: int) -> pa.ChunkedArray:
+    cells = [row[position].strip() for row in dialect.rows if len(row) > position]
+    return pa.chunked_array([[cell for cell in cells if cell]], pa.string())
+
+
+def quick_kinds(
+    dialect: Dialect, positions: Mapping[str, int], iso_times: bool
+) -> dict[int, pa.DataType]:
+    """The type to try each column as. One that serves two fields is text."""
+    kinds: dict[int, pa.DataType] = {}
+    for field, position in positions.items():
+        first = "".join(sample_of(dialect, position)[:1].to_pylist())
+        kind = pa.string()
+        if field in (*COORDINATES, "passengers") or (field in ZONES and first.isdigit()):
+            kind = pa.float64()
+        elif field in TIMES and iso_times and _PLAIN_TIME.fullmatch(first):
+            kind = pa.timestamp("s")
+        kinds[position] = pa.string() if position in kinds else kind
+    return kinds
+
+
+def parse_block(
+    block: bytes, dialect: Dialect, kinds: Mapping[int, pa.DataType]
+) -> tuple[pa.Table, int]:
+    """The columns, named by their positions, and the number of malformed lines."""
+    return (
+        _quick(block, dialect, kinds)
+        or _quick(block, dialect, dict.fromkeys(kinds, pa.string()))
+        or _careful(block, dialect, kinds)
+    )
