@@ -6,8 +6,10 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import seaborn as sns
+from anyascii import anyascii
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 
 from ridelib.files import atomic
 from ridelib.inputs.days import data_name
@@ -48,8 +50,19 @@ def name_data(figure: Any, caption: str) -> None:
 
 
 def literal(text: str) -> str:
-    """Text that matplotlib will not take for a formula."""
-    return text.replace("$", r"\$")
+    """Text that matplotlib will not take for a formula, and that its fonts can show.
+
+    Letters that they lack, as the default lacks Chinese, are spelt in Latin ones.
+    """
+    families = () if text.isascii() else plt.rcParams["font.family"]
+    fonts = [get_font(findfont(FontProperties(family=[family]))) for family in families]
+    shown = (
+        own
+        if own.isascii() or any(font.get_char_index(ord(own)) for font in fonts)
+        else anyascii(own)
+        for own in text
+    )
+    return "".join(shown).replace("$", r"\$")
 
 
 def save_figure(figure: Figure, caption: str, *paths: Path) -> None:

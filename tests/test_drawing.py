@@ -11,6 +11,7 @@ from IPython.core.formatters import DisplayFormatter
 from matplotlib.axes import Axes
 
 import ridelib as rl
+from ridelib.style import literal
 from tests.cases import town
 
 BASE = rl.Scenario()
@@ -25,6 +26,10 @@ def day():
     points = rl.meeting_points(rl.nyc())
     policies = rl.Nearest(), rl.Weighted().fit(history, points, BASE)
     return [rl.simulate(requests, points, own, rl.SCENARIOS["manhattan"]) for own in policies]
+
+
+def test_a_caption_in_letters_that_the_font_lacks_stays_readable():
+    assert literal("订单.csv, α, 5 $") == r"DingDan.csv, α, 5 \$"
 
 
 def every_map(first, second, scenario):

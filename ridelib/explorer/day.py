@@ -8,7 +8,7 @@ import pandas as pd
 
 from ridelib.checks import one_of
 from ridelib.inputs.days import by_day, data_name
-from ridelib.inputs.requests import make_requests
+from ridelib.inputs.requests import prepared_requests
 from ridelib.model.engine import simulate
 from ridelib.model.policy import Policy
 from ridelib.model.result import Result
@@ -50,7 +50,7 @@ class CachedDay:
 
     def _make_requests(self, part: str, scenario: Scenario) -> pd.DataFrame:
         self.work[part] += 1
-        return make_requests(self._trips[part], scenario, self.study.seed, city=self.study.place)
+        return prepared_requests(self._trips[part], scenario, self.study.seed, self.study.place)
 
     def _fit_popularity(self, scenario: Scenario) -> Popularity:
         self.work["popularity"] += 1

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ridelib.inputs.city import City, city_of
+from ridelib.inputs.frames import takes_tables
 from ridelib.inputs.tables import COORDINATES, point_arrays, require_columns
 from ridelib.maps.layers import (
     PAIR,
@@ -28,6 +29,7 @@ def city_around(points: pd.DataFrame) -> City:
     return city_of(pd.DataFrame(dict(zip(COORDINATES, (lon, lat, lon, lat), strict=True))))
 
 
+@takes_tables
 def points(points: pd.DataFrame, city: City | None = None, **options: Any) -> Map:
     """Figure 5: where the meeting points are."""
     city, size = city or city_around(points), 2 if len(points) > 500 else 3.5
@@ -38,6 +40,7 @@ def points(points: pd.DataFrame, city: City | None = None, **options: Any) -> Ma
     return Map("Meeting points", city, [layer], points, labels=labels, **options)
 
 
+@takes_tables
 def pairs(
     pairs: pd.DataFrame, points: pd.DataFrame, weight: str, city: City | None = None, **options: Any
 ) -> Map:
@@ -67,6 +70,7 @@ def balance_map(
     return Map("Demand", city, layers, data, note, **options)
 
 
+@takes_tables
 def demand(requests: pd.DataFrame, city: City | None = None, **options: Any) -> Map:
     """Where trips or requests start and end."""
     require_columns(requests, COORDINATES, "requests")

@@ -10,6 +10,7 @@ import shapely
 from ridelib.checks import one_of, whole
 from ridelib.inputs.city import City, city_of, metres_per_degree
 from ridelib.inputs.days import data_name
+from ridelib.inputs.frames import takes_tables
 from ridelib.inputs.tables import COORDINATES
 from ridelib.kernels.jit import Ints
 from ridelib.maps import atlas
@@ -73,6 +74,7 @@ def use_in(result: Result, end: str, hour: int | None) -> Ints:
     return point_use(answers[answers["status"] == "new_trip"], end, len(result.points))
 
 
+@takes_tables
 def use(
     result: Result,
     city: City | None = None,
@@ -113,6 +115,7 @@ def lead_map(
     return Map(title, city, layers, data, note, **options)
 
 
+@takes_tables
 def difference(
     first: Result,
     second: Result,
@@ -133,6 +136,7 @@ def difference(
     return lead_map(ENDS[end] + when(hour), counts, first.points, city, first.requests, **options)
 
 
+@takes_tables
 def shared(
     result: Result, city: City | None = None, *, hour: int | None = None, **options: Any
 ) -> Map:
@@ -149,6 +153,7 @@ def _origins(requests: pd.DataFrame, chosen: Any) -> tuple[Any, Any]:
     return requests["origin_lon"].to_numpy()[chosen], requests["origin_lat"].to_numpy()[chosen]
 
 
+@takes_tables
 def unserved(
     result: Result, city: City | None = None, *, hour: int | None = None, **options: Any
 ) -> Map:
@@ -171,6 +176,7 @@ def unserved(
     return Map(f"Unserved requests{when(hour)}", city, layers, result.requests, note, **options)
 
 
+@takes_tables
 def playback(
     result: Result, city: City | None = None, *, hour: int | None = None, **options: Any
 ) -> Map:
@@ -180,7 +186,7 @@ def playback(
     if starts.empty:
         raise ValueError(f"There are no requests to play{when(hour)}")
     begin = starts.dt.floor("h").mode().iloc[0]
-    minute = (result.trips["departure_time"] - begin).dt.total_seconds() // 60
+    minute = (result.trips["departure_time"].dt.tz_localize(None) - begin).dt.total_seconds() // 60
     trips = result.trips[minute.between(0, 59)]
     note = f"All {len(trips):,} trips."
     if len(trips) > _MOST_PLAYED:
@@ -203,12 +209,13 @@ def _nearby_trips(why: Explanation, ends: Any) -> pd.DataFrame:
     """The planned trips closest to a request at both ends, that leave at about its time."""
     offsets = (pair_ends(why.planned, why.points) - ends) * metres_per_degree(ends[0, 1])
     farther_m, rules = np.linalg.norm(offsets, axis=2).max(axis=1), rules_of(why.scenario)
-    start = pd.Timestamp(why.request["start_time"]).tz_localize(None)
+    start = pd.Timestamp(why.request["start_time"])
     apart_s = (why.planned["departure_time"] - start).dt.total_seconds().abs()
     near = (farther_m < 3 * rules.reach_m) & (apart_s <= rules.max_time_diff_s)
     return why.planned[near].iloc[np.argsort(farther_m[near])[:_MOST_NEARBY]].reset_index()
 
 
+@takes_tables
 def decision(why: Explanation, city: City | None = None, **options: Any) -> Map:
     """Why this meeting point? One request of `rl.explain`, with its pairs and the trips near it."""
     points, city = why.points, city or atlas.city_around(why.points)
@@ -253,6 +260,7 @@ def change_map(
     return Map("Who gains and who loses service", city, layers, requests, note, **options)
 
 
+@takes_tables
 def served_change(before: Result, after: Result, city: City | None = None, **options: Any) -> Map:
     """Where a second run on the same requests serves more of them, and where fewer."""
     city, ends = _city(city, before), list(COORDINATES)

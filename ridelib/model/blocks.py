@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ridelib.inputs.frames import takes_tables
 from ridelib.kernels.geometry import distances_m, lens_areas_m2
 from ridelib.kernels.jit import Floats
 from ridelib.model.finder import checked_instance
@@ -60,6 +61,7 @@ def overlap_m2(
     return _shaped_like(areas, lon1, lat1, lon2, lat2, radius_m)
 
 
+@takes_tables
 def feasible_pairs(
     requests: pd.DataFrame, points: pd.DataFrame, scenario: Scenario
 ) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """Several policies on the same days, and their gains with intervals."""
 
 import sys
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 
@@ -10,7 +9,9 @@ import pandas as pd
 from scipy.special import stdtrit
 from tqdm import tqdm
 
+from ridelib.checks import warn
 from ridelib.inputs.days import by_day
+from ridelib.inputs.frames import takes_tables
 from ridelib.inputs.tables import (
     request_arrays,
     require_columns,
@@ -45,6 +46,7 @@ def figures_of(
     ]
 
 
+@takes_tables
 def compare(
     requests: pd.DataFrame,
     points: pd.DataFrame,
@@ -85,12 +87,11 @@ def _require_one_scenario(runs: pd.DataFrame) -> None:
         return
     key = ["day", "policy", *(name for name in _REPEATS if name in runs)]
     if runs.duplicated(key).any():
-        warnings.warn(
+        warn(
             "runs has several rows for one day and policy, and they are not known to be of one "
             "scenario. They are averaged. If scenarios differ, take gains for one at a time, as "
             "in runs.groupby(label).apply(rl.gains). If they are repeats of one scenario, tell "
-            f"them apart in a column named {' or '.join(map(repr, _REPEATS))}.",
-            stacklevel=4,
+            f"them apart in a column named {' or '.join(map(repr, _REPEATS))}."
         )
 
 
@@ -122,6 +123,7 @@ def summarise(daily: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+@takes_tables
 def gains(runs: pd.DataFrame, over: str = "Nearest", kpi: str = "saved_km") -> pd.DataFrame:
     """Each policy's mean daily gain over another, with a 95 % interval over the days.
 

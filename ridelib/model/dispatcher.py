@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ridelib.checks import number, whole
+from ridelib.inputs.frames import takes_tables
 from ridelib.inputs.tables import MAX_PARTY, TICKS_PER_SECOND, frozen
 from ridelib.kernels.loop import SHARED, STATUSES, UNSERVED, empty_answers
 from ridelib.kernels.pairs import REASONS
@@ -35,7 +36,7 @@ class Answer(NamedTuple):
     saved_km: float = 0.0
 
 
-def _seconds(name: str, value: Time) -> int:
+def _stamp(name: str, value: Time) -> pd.Timestamp:
     try:
         if not isinstance(value, dt.datetime | np.datetime64 | str):
             raise ValueError("a bare number has no unit")
@@ -44,8 +45,13 @@ def _seconds(name: str, value: Time) -> int:
             raise ValueError("it is missing")
     except ValueError as error:
         raise ValueError(f"{name} must be a date and time, not {value!r}: {error}") from None
-    wall = stamp if stamp.tzinfo is None else stamp.tz_localize(None)
-    return int(wall.asm8.view(np.int64)) // TICKS_PER_SECOND[wall.unit]
+    return stamp
+
+
+def _seconds(stamp: pd.Timestamp, offset_s: int) -> int:
+    """On the wall clock that is `offset_s` ahead of UTC. A time with no zone is on it already."""
+    since_s = int(stamp.asm8.view(np.int64)) // TICKS_PER_SECOND[stamp.unit]
+    return since_s + offset_s * (stamp.tzinfo is not None)
 
 
 def _place(name: str, place: Any) -> tuple[float, float]:
@@ -65,6 +71,7 @@ class Dispatcher:
     in order of request time, and one that loses that race is refused.
     """
 
+    @takes_tables
     def __init__(self, points: pd.DataFrame, policy: Policy, scenario: Scenario) -> None:
         self._finder, self._policy = PairFinder(points, scenario), policy
         warn_if_outdated(scenario, points=points)
@@ -74,6 +81,7 @@ class Dispatcher:
         self._request = Requests._make(map(frozen, self._fields))
         self._answers, self._row = empty_answers(1), np.zeros(1, np.int64)
         self._now_s: int | None = None
+        self._zone: dt.tzinfo | None = None  # The first that it is given is its wall clock.
         self._hours_seen: set[int] = set()
         self._lock = threading.Lock()
         # Load the kernels now, with a party that nothing serves, so that no rider waits for that.
@@ -89,10 +97,16 @@ class Dispatcher:
         passengers: int = 1,
     ) -> Answer:
         """Answer one request for good. A request that is refused changes nothing."""
-        now_s, start_s = _seconds("request_time", request_time), _seconds("start_time", start_time)
+        now, start = _stamp("request_time", request_time), _stamp("start_time", start_time)
         places = (*_place("origin", origin), *_place("destination", destination))
         party = whole("passengers", passengers, 1, MAX_PARTY)
         with self._lock:
+            zone = self._zone or start.tzinfo or now.tzinfo
+            zoned = start if start.tzinfo else now
+            offset_s = (
+                int(zoned.tz_convert(zone).utcoffset().total_seconds()) if zoned.tzinfo else 0
+            )
+            now_s, start_s = _seconds(now, offset_s), _seconds(start, offset_s)
             if self._now_s is not None and now_s < self._now_s:
                 raise ValueError(
                     f"request_time {request_time} is out of order: a request made at "
@@ -102,8 +116,11 @@ class Dispatcher:
                 self._policy._warn_of_gaps(np.array([start_s]))
                 self._hours_seen.add(hour)
             answer = self._answer((now_s, start_s, *places, party))
-            self._now_s = now_s
-            return answer
+            self._now_s, self._zone = now_s, zone
+        if start.tzinfo and answer.departure_time:
+            utc = (answer.departure_time - pd.Timedelta(offset_s, "s")).tz_localize("UTC")
+            return answer._replace(departure_time=utc.tz_convert(start.tzinfo))
+        return answer
 
     def _answer(self, values: tuple[float, ...]) -> Answer:
         for field, value in zip(self._fields, values, strict=True):

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 
+from ridelib.inputs.frames import takes_tables
 from ridelib.kernels.book import empty_book, with_room
 from ridelib.kernels.loop import Answers, Run, empty_answers
 from ridelib.kernels.rules import Requests
@@ -67,6 +68,7 @@ def answer_all(
     return answers
 
 
+@takes_tables
 def simulate(
     requests: pd.DataFrame, points: pd.DataFrame, policy: Policy, scenario: Scenario
 ) -> Result:

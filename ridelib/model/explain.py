@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ridelib.inputs.days import data_name
-from ridelib.inputs.tables import as_datetimes
+from ridelib.inputs.frames import takes_tables
+from ridelib.inputs.tables import as_datetimes, seconds, times_like
 from ridelib.kernels.book import Book
 from ridelib.kernels.loop import UNSERVED, Answers, empty_answers
 from ridelib.model.engine import Engine
@@ -51,6 +52,7 @@ def _planned_trips(book: Book, now_s: int) -> pd.DataFrame:
     return pd.DataFrame(columns, index=pd.Index(book.trip[waiting], name="trip")).sort_index()
 
 
+@takes_tables
 def explain(
     requests: pd.DataFrame,
     points: pd.DataFrame,
@@ -85,7 +87,11 @@ def explain(
         }
     )
     answer = assignments_of(
-        Answers._make(column[[row]] for column in answers), requests.index[[row]]
+        Answers._make(column[[row]] for column in answers), requests["start_time"].iloc[[row]]
     )
+    for table in (pairs, planned):
+        if "departure_time" in table:
+            starts = requests["start_time"].iloc[np.full(len(table), row)]
+            table["departure_time"] = times_like(seconds(table["departure_time"]), starts)
     pairs.attrs = inherited(requests) | {"data": data_name(requests)}
     return Explanation(requests.iloc[row], answer.iloc[0], pairs, planned, finder.points, scenario)

@@ -1,6 +1,5 @@
 """What the engine asks of any policy, and the checks that fitted policies share."""
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ridelib.checks import warn
 from ridelib.files import PathLike
 from ridelib.kernels.jit import Ints
 from ridelib.kernels.loop import Run
@@ -121,7 +121,7 @@ class Policy(ABC):
 
     def _warn_of_gaps(self, start_s: Ints) -> None:
         if hours := self._hours_without_history(start_s):
-            warnings.warn(gap_message(hours), stacklevel=3)
+            warn(gap_message(hours))
 
 
 def gap_message(hours: list[int]) -> str:

@@ -11,7 +11,8 @@ import pandas as pd
 import ridelib
 from ridelib.inputs.city import City
 from ridelib.inputs.days import data_name
-from ridelib.inputs.tables import as_datetimes
+from ridelib.inputs.frames import takes_tables
+from ridelib.inputs.tables import times_like
 from ridelib.kernels.loop import NEW_TRIP, SHARED, STATUSES, UNSERVED, Answers
 from ridelib.kernels.pairs import REASONS
 from ridelib.kernels.rules import Requests
@@ -76,6 +77,7 @@ class Result:
         """A folium map of the meeting points that this run chose: `rl.maps.use(result)`."""
         return ridelib.maps.use(self, city, **options)
 
+    @takes_tables
     def by_area(self, city: City) -> pd.DataFrame:
         """Each area's points, and what became of the requests that start or end in it."""
         answers = self.assignments
@@ -124,7 +126,7 @@ def kpis_of(totals: Totals) -> dict[str, float]:
     }
 
 
-def assignments_of(answers: Answers, index: pd.Index) -> pd.DataFrame:
+def assignments_of(answers: Answers, starts: pd.Series) -> pd.DataFrame:
     unserved = answers.status == UNSERVED
     blank = np.array([0.0, 0.0, np.nan]).take(answers.status)
     not_a_time = np.iinfo(np.int64).min
@@ -134,12 +136,12 @@ def assignments_of(answers: Answers, index: pd.Index) -> pd.DataFrame:
         "trip": pd.arrays.IntegerArray(answers.trip, unserved.copy()),
         "pickup_point": pd.arrays.IntegerArray(answers.pickup, unserved.copy()),
         "dropoff_point": pd.arrays.IntegerArray(answers.dropoff, unserved.copy()),
-        "departure_time": as_datetimes(answers.departure_s + unserved * not_a_time),
+        "departure_time": times_like(answers.departure_s + unserved * not_a_time, starts),
         "walk_to_m": answers.walk_to_m + blank,
         "walk_from_m": answers.walk_from_m + blank,
         "saved_km": answers.direct_m * (answers.status == SHARED) / 1000,
     }
-    return pd.DataFrame(columns, index=index.copy(), copy=False)
+    return pd.DataFrame(columns, index=starts.index.copy(), copy=False)
 
 
 def make_result(
@@ -147,18 +149,19 @@ def make_result(
 ) -> Result:
     """The tables take their index, and any mark such as "synthetic", from the `source` frame."""
     totals = add_up(finder.index, requests, answers)
+    assignments = assignments_of(answers, source["start_time"])
     trips = pd.DataFrame(
         {
             "pickup_point": answers.pickup[totals.opener],
             "dropoff_point": answers.dropoff[totals.opener],
-            "departure_time": as_datetimes(answers.departure_s[totals.opener]),
+            "departure_time": assignments["departure_time"].array[totals.opener],
             "requests": totals.riders,
             "passengers": totals.passengers,
             "distance_km": totals.driven_m / 1000,
         },
         copy=False,
     ).rename_axis("trip")
-    tables = assignments_of(answers, source.index), trips, pd.Series(kpis_of(totals))
+    tables = assignments, trips, pd.Series(kpis_of(totals))
     result = Result(*tables, source.copy(deep=False), finder.points, name)
     if mark := source.attrs.get("mark"):
         result.kpis.name = mark

@@ -2,7 +2,6 @@
 
 import ast
 import os
-import zoneinfo
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, fields
 from functools import partial
@@ -13,8 +12,12 @@ import yaml
 
 from ridelib import checks
 from ridelib.inputs.grid import checked_offset
-from ridelib.inputs.reading.columns import as_mapping
-from ridelib.inputs.reading.sources import absolute, find_files
+from ridelib.inputs.reading.dialect import checked_encoding
+from ridelib.inputs.reading.layout import as_mapping
+from ridelib.inputs.reading.options import checked_time_format, checked_timezone
+from ridelib.inputs.reading.projection import checked_crs
+from ridelib.inputs.reading.sources import absolute, existing, find_files
+from ridelib.inputs.requests import LEAD_TIMES
 from ridelib.inputs.zones import DRAWS
 from ridelib.policies.lineup import ALPHAS, lineup
 from ridelib.policies.paper import Weighted
@@ -27,7 +30,7 @@ from ridelib.study.study import Study
 PATHS = ("trips", "zones", "city", "exclude", "points", "sites", "keep")
 # These change how a stage runs or looks, not what it computes.
 FREE = ("out", "tiles", "workers", "scheduler")
-_TEXT = ("out", "area", "scenario", "timezone", "tiles", "scheduler")
+_TEXT = ("out", "area", "scenario", "timezone", "time_format", "encoding", "tiles", "scheduler")
 
 _DATA = plain({field.name: field.default for field in fields(Study)})
 _SCENARIO = {"scenario": "base"} | dict.fromkeys(SCENARIO_FIELDS)
@@ -57,7 +60,7 @@ SHIPPED: dict[str, dict[str, Any]] = {
     "10_your_policy": {"busy_alpha": 0.4, "costs_per_km": [0.5, 1, 2, 4], "workers": 1},
     "11_placement": {"spacings_m": [900, 600, 450], "n": None, "min_distance_m": 300, "alpha": 0.3}
     | {"sites": None, "keep": None, "tiles": None},
-    "12_explorer": _DATA | {"synthetic_days": 2, "day": None, "own_scenarios": None} | _TILES,
+    "12_explorer": _DATA | {"synthetic_days": 2, "own_scenarios": None} | _TILES,
 }
 _ANY = {name: value for own in SHIPPED.values() for name, value in own.items()}
 
@@ -107,14 +110,10 @@ def _each(check: Callable[[str, Any], object]) -> Callable[[str, Any], object]:
     return lambda name, values: [check(name, value) for value in values]
 
 
-def _flag(name: str, value: Any) -> None:
-    if not isinstance(value, bool):
-        raise ValueError(f"{name} must be True or False, not {value!r}")
-
-
 _share, _count = partial(checks.number, low=0, high=1), partial(checks.whole, low=1)
 _CHECKS: dict[str, Callable[[str, Any], object]] = {
-    **dict.fromkeys(PATHS, lambda _, paths: paths in ("nyc", "trips") or find_files(paths)),
+    **dict.fromkeys(PATHS, lambda _, paths: paths in ("nyc", "trips") or existing(paths)),
+    "trips": lambda _, paths: find_files(paths),
     **dict.fromkeys(("alpha", "busy_alpha"), _share),
     **dict.fromkeys(("top", "n", "bound_days", "workers", "trips_per_day"), _count),
     **dict.fromkeys(("synthetic_days", "synthetic_trips_per_day"), _count),
@@ -130,11 +129,12 @@ _CHECKS: dict[str, Callable[[str, Any], object]] = {
     "grid_offset": checked_offset,
     "grid_offsets": _each(checked_offset),
     "columns": lambda _, columns: as_mapping(columns),
-    "day_first": _flag,
+    **dict.fromkeys(("day_first", "utc", "spread_times"), checks.flag),
+    "lead_times": partial(checks.one_of, known=LEAD_TIMES),
+    "time_format": lambda _, pattern: checked_time_format(pattern),
+    "encoding": lambda _, encoding: checked_encoding(encoding),
+    "crs": lambda _, crs: checked_crs(crs),
     "zone_draw": partial(checks.one_of, known=DRAWS),
-    "timezone": lambda name, zone: checks.one_of(
-        name, zone, sorted(zoneinfo.available_timezones())
-    ),
 }
 
 
@@ -143,6 +143,7 @@ def check(parameters: Mapping[str, Any]) -> None:
     given = {name: value for name, value in parameters.items() if value is not None}
     for name in (name for name in given if name in _CHECKS):
         _CHECKS[name](name, given[name])
+    checked_timezone(given.get("timezone"), given.get("utc", False) and "timezone" in parameters)
     Study.of(given)
     scenario_in(given)
     chosen_scenarios(given.get("scenarios", ()), given.get("own_scenarios"))

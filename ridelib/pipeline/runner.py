@@ -18,6 +18,7 @@ from nbclient.exceptions import DeadKernelError
 
 from ridelib.checks import one_of
 from ridelib.files import write_text
+from ridelib.inputs.reading.report import IN_COMMAND
 from ridelib.pipeline.notebooks import Expression, Notebook
 from ridelib.pipeline.parameters import check, is_ours, parse_text, understood, unshipped
 from ridelib.pipeline.records import NOTICE, Records
@@ -75,6 +76,7 @@ def _private_kernel(scratch: Path) -> Iterator[None]:
     before = dict(os.environ)
     for name in ("JUPYTER_PATH", "JUPYTER_RUNTIME_DIR", "JUPYTER_DATA_DIR", "IPYTHONDIR"):
         os.environ[name] = str(scratch)
+    os.environ[IN_COMMAND] = "1"
     try:
         yield
     finally:

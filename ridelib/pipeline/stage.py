@@ -15,6 +15,7 @@ from ridelib.checks import one_of
 from ridelib.files import PathLike, atomic, file_digest, write_csv, write_text
 from ridelib.inputs.city import City
 from ridelib.inputs.days import data_name
+from ridelib.inputs.frames import takes_tables
 from ridelib.inputs.reading.sources import file_settings
 from ridelib.pipeline.latex import as_latex
 from ridelib.pipeline.parameters import (
@@ -147,6 +148,7 @@ class Stage:
     def _announce(self, path: Path, what: str = "") -> None:
         print(f"Wrote {path.relative_to(self.root).as_posix()}{what}")
 
+    @takes_tables
     def save(self, name: str, table: pd.DataFrame | City, folder: str = "processed") -> None:
         """Store a frame, or the city, for later stages."""
         relative = f"data/{folder}/{name}.parquet"
@@ -168,6 +170,7 @@ class Stage:
             return self.root / "data" / "results" / name
         return self._output("data/results", name)
 
+    @takes_tables
     def table(self, name: str, table: pd.DataFrame, latex: str = "") -> pd.DataFrame:
         """Write a result as CSV, with the data's name in a last column, and return it.
 

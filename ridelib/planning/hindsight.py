@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ridelib.checks import number
+from ridelib.inputs.frames import takes_tables
 from ridelib.kernels.groups import Options, departure_windows
 from ridelib.kernels.jit import Ints
 from ridelib.kernels.loop import NEW_TRIP, SHARED, UNSERVED, Answers, empty_answers
@@ -106,6 +107,7 @@ def _write_down(
     )
 
 
+@takes_tables
 def hindsight(
     requests: pd.DataFrame,
     points: pd.DataFrame,

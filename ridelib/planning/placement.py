@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 
 from ridelib.checks import number, whole
 from ridelib.inputs.city import City, metres_per_degree
+from ridelib.inputs.frames import takes_tables
 from ridelib.inputs.grid import MAX_POINTS, require_city
 from ridelib.inputs.tables import point_arrays, trip_arrays
 from ridelib.kernels.geometry import EARTH_RADIUS_M, distances_m
@@ -55,6 +56,7 @@ def _checked_keep(keep: pd.DataFrame | None, n: int) -> pd.DataFrame:
     return keep
 
 
+@takes_tables
 def place_points(
     history: pd.DataFrame,
     n: int,

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ridelib.inputs.days import data_name
+from ridelib.inputs.frames import takes_tables
 from ridelib.style import BLACK, BLUE, GREEN, GREY, ORANGE, axes, literal, name_data, panels
 
 _FAMILIES = {"Nearest": GREY, "Weighted": ORANGE, "Lookahead": BLUE, "Hindsight": GREEN}
@@ -45,6 +46,7 @@ def delay(curves: Mapping[str, pd.DataFrame], ax: Axes | None = None) -> Axes:
     return ax
 
 
+@takes_tables
 def point_counts(table: pd.DataFrame) -> Any:
     """`saved_km`, `served_share` and `walk_m` against `points`, for each kind of `layout`."""
     figure, row = panels(1, 3, (12, 3.8))

@@ -8,12 +8,15 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 
+from ridelib.inputs.frames import takes_tables
+from ridelib.inputs.tables import request_arrays
 from ridelib.model.compare import daily_gains, summarise
 from ridelib.study.published import paper_curve
 from ridelib.study.report import NO_SPREAD, sweep_of
 from ridelib.style import BLACK, BLUE, GREY, ORANGE, PALETTE, axes, literal
 
 
+@takes_tables
 def hours(requests: pd.DataFrame | Mapping[str, pd.DataFrame], ax: Axes | None = None) -> Axes:
     """Requests in each hour of the mean day: of one frame, or of several by name."""
     requests = {"Requests": requests} if isinstance(requests, pd.DataFrame) else requests
@@ -27,15 +30,18 @@ def hours(requests: pd.DataFrame | Mapping[str, pd.DataFrame], ax: Axes | None =
     return ax
 
 
+@takes_tables
 def lead_times(requests: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """How long before their start the requests are made."""
     ax = axes(ax, data=requests)
-    minutes = (requests["start_time"] - requests["request_time"]).dt.total_seconds() / 60
-    sns.histplot(x=minutes.to_numpy(), bins=25, color=BLUE, ax=ax)
+    arrays = request_arrays(requests)
+    minutes = (arrays.start_s - arrays.request_s) / 60
+    sns.histplot(x=minutes, bins=25, color=BLUE, ax=ax)
     ax.set(xlabel="Lead time (minutes)", ylabel="Requests")
     return ax
 
 
+@takes_tables
 def gain(runs: pd.DataFrame, paper: Iterable[str] = (), ax: Axes | None = None) -> Axes:
     """Figure 6: the gain over α with each day's gain, or one curve for each scenario of a sweep.
 
@@ -84,6 +90,7 @@ def _one_curve(runs: pd.DataFrame, alpha: pd.Series, ax: Axes) -> None:
         ax.text(0.5, 0.3, f"{why}: no gain to show", ha="center", transform=ax.transAxes)
 
 
+@takes_tables
 def policies(runs: pd.DataFrame, over: str = "Nearest", ax: Axes | None = None) -> Axes:
     """Any policies' gains, with their 95 % intervals over the days."""
     gain = summarise(daily_gains(runs, over)).drop(over)

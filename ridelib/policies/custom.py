@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numba.extending import is_jitted, overload
 
+from ridelib.inputs.frames import takes_tables
 from ridelib.inputs.tables import as_datetimes
 from ridelib.kernels.custom import FeasiblePairs, PlannedTrips, Request, is_allowed, situation
 from ridelib.kernels.loop import Run, next_new_trip, open_trip
@@ -93,6 +94,7 @@ class Custom(Policy):
     def __repr__(self) -> str:
         return f"Custom({self.name})"
 
+    @takes_tables
     def fit(self, history: pd.DataFrame, points: pd.DataFrame, scenario: Scenario) -> Self:
         """Needed only if the function looks at `pairs.popularity`."""
         return self.using(Popularity.fit(history, points, scenario))

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ridelib.inputs.frames import takes_tables
 from ridelib.model.compare import distinct_names
 from ridelib.model.policy import Policy
 from ridelib.policies.custom import Custom
@@ -30,6 +31,7 @@ def lineup(
     return policies
 
 
+@takes_tables
 def fit_all(
     policies: Iterable[Policy],
     history: pd.DataFrame,

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ridelib.checks import whole
 from ridelib.inputs.city import metres_per_degree
+from ridelib.inputs.frames import takes_tables
 from ridelib.inputs.tables import as_datetimes, frozen, request_arrays
 from ridelib.kernels.forecast import (
     LEAD_STEP_S,
@@ -146,6 +147,7 @@ class Lookahead(Policy):
     def name(self) -> str:
         return f"Lookahead(max_shift_s={self.max_shift_s})" if self.max_shift_s else "Lookahead"
 
+    @takes_tables
     def fit(self, history: pd.DataFrame, points: pd.DataFrame, scenario: Scenario) -> Self:
         finder, arrays = PairFinder(points, scenario), request_arrays(history, "history")
         self._forecast = fit_forecast(finder, arrays)

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from ridelib.checks import whole
+from ridelib.inputs.frames import takes_tables
 from ridelib.inputs.tables import MAX_PARTY, trip_arrays
 from ridelib.kernels.jit import Ints
 from ridelib.kernels.sparse import look_up_hourly, sum_pairs
@@ -29,6 +30,7 @@ class Popularity:
     attrs: dict[str, Any] = field(default_factory=dict)  # What it was made with.
 
     @classmethod
+    @takes_tables
     def fit(cls, history: pd.DataFrame, points: pd.DataFrame, scenario: Scenario) -> "Popularity":
         finder, requests = PairFinder(points, scenario), trip_arrays(history, "history")
         walking_only = finder.rules._replace(

@@ -1,7 +1,7 @@
 """Adapters from the calls in the notebooks of release 0.1 to today's code."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import folium
@@ -27,6 +27,19 @@ _CHAINS = (
     *(("02_prepare", name) for name in ("09_beyond", "10_your_policy", "11_placement")),
 )
 
+# A parameter that has come since must not be taken from a user's variable of the same name.
+_RELEASED = {
+    *("trips", "columns", "day_first", "timezone", "zones", "zone_draw", "synthetic_days"),
+    *("synthetic_trips_per_day", "history_from", "history_to", "test_from", "test_to", "city"),
+    *("exclude", "points", "grid_offset", "seed", "scenario", "spacing_m", "max_walk_s", "area"),
+    *("volume", "capacity", "lead_time_s", "max_walk_ratio", "max_time_diff_s", "walk_speed_kmh"),
+    *("walking_combined", "tiles", "hour", "top", "alphas", "overlap_radius", "overlap_formula"),
+    *("policies", "map_day", "scenarios", "own_scenarios", "seeds", "workers", "scheduler", "n"),
+    *("offsets_each_way", "seed_count", "grid_offsets", "shifts_s", "bound_days", "time_limit_s"),
+    *("busy_alpha", "costs_per_km", "spacings_m", "min_distance_m", "alpha", "sites", "keep"),
+}
+_OWN = {("12_explorer", "day"), ("00_index", "trips_per_day")}
+
 
 class Stage(rl.Stage):
     """Takes the notebook's `globals()`, and reads that notebook's own parameters from them."""
@@ -40,7 +53,8 @@ class Stage(rl.Stage):
         namespace.update(self.own)
 
     def _read(self) -> dict[str, Any]:
-        names = (name for name in SHIPPED.get(self.name, ()) if name in self._namespace)
+        ours = (name for name in SHIPPED.get(self.name, ()) if name in self._namespace)
+        names = (name for name in ours if name in _RELEASED or (self.name, name) in _OWN)
         return {name: understood(name, self._namespace[name]) for name in names}
 
     def map(self, name: str, page: Any) -> Any:
@@ -54,7 +68,10 @@ class Stage(rl.Stage):
         super().finish(headline, **self.own)
 
 
+@dataclass(frozen=True, eq=False)
 class Setup(rl.Study):
+    spread_times: bool | None = field(default=None, kw_only=True)
+
     def accounts(self) -> pd.DataFrame:
         return self.split.accounts
 

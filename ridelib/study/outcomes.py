@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ridelib.inputs.days import data_name
+from ridelib.inputs.frames import takes_tables
 from ridelib.inputs.tables import require_columns
 from ridelib.model.compare import daily_gains, gains, summarise
 from ridelib.model.result import KPIS
@@ -70,6 +71,7 @@ class Tables:
     Every table has one row a scenario, the paper's columns first, and a `note` last.
     """
 
+    @takes_tables
     def __init__(self, runs: pd.DataFrame) -> None:
         require_columns(runs, ("scenario", "part", "lead_time_min_s"), "the runs of Study.run")
         first = runs.drop_duplicates("scenario").to_dict("records")

@@ -5,6 +5,7 @@ import pandas as pd
 from ridelib.checks import one_of, whole
 from ridelib.files import RESOURCES
 from ridelib.inputs.city import nyc
+from ridelib.inputs.frames import takes_tables
 from ridelib.scenario import SCENARIOS, Scenario
 
 ALPHA_COLUMN = "gain_pct_alpha_"
@@ -34,6 +35,7 @@ def all_in_manhattan(trips: pd.DataFrame) -> bool:
     return bool(len(some) and city.in_area("manhattan", lon, lat).mean() > 0.99)
 
 
+@takes_tables
 def closest_scenarios(scenario: Scenario, requests: pd.DataFrame) -> list[str]:
     """The paper's scenarios that a run is best compared with, the closest last."""
     names = [name for name, known in SCENARIOS.items() if known == scenario] or ["base"]

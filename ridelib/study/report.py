@@ -5,6 +5,7 @@ import math
 import pandas as pd
 
 from ridelib.inputs.days import data_name
+from ridelib.inputs.frames import takes_tables
 from ridelib.model.compare import daily_gains, gains
 
 NO_SPREAD = "one test day: no standard deviation"
@@ -49,6 +50,7 @@ def mean_kpis(runs: pd.DataFrame) -> pd.DataFrame:
     return runs.groupby("policy", sort=False).mean(numeric_only=True).drop(columns="alpha")
 
 
+@takes_tables
 def headline(runs: pd.DataFrame, over: str = "Nearest") -> str:
     """`rl.gains` in a few sentences. Of a curve over α, the best weight stands for all."""
     saved, gain = mean_kpis(runs)["saved_km"], gains(runs, over)

@@ -1,7 +1,6 @@
 """Running cases on Dask, and keeping each run as soon as it is done."""
 
 import sys
-import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from distributed.comm import CommClosedError
 from tqdm import tqdm
 
 import ridelib
+from ridelib.checks import warn
 from ridelib.files import digest
 from ridelib.model.engine import MODEL_REVISION
 from ridelib.model.policy import Policy
@@ -155,8 +155,5 @@ def run_cases(
             _compute(client, runs, store, bar)
     table = pd.DataFrame([run.row() for run in runs])
     if gaps := np.count_nonzero(table["hours_without_history"]):
-        warnings.warn(
-            f"In {gaps:,} runs some test hours have no history: see hours_without_history.",
-            stacklevel=2,
-        )
+        warn(f"In {gaps:,} runs some test hours have no history: see hours_without_history.")
     return table

@@ -13,11 +13,13 @@ from ridelib.files import PathLike
 from ridelib.inputs.city import City, city_of
 from ridelib.inputs.days import Date, Split, split_days
 from ridelib.inputs.demand import synthetic_trips
+from ridelib.inputs.frames import plain_table
 from ridelib.inputs.grid import meeting_points
 from ridelib.inputs.points import read_points
 from ridelib.inputs.reading.columns import Columns
 from ridelib.inputs.reading.read import read_trips
 from ridelib.inputs.reading.sources import Paths
+from ridelib.inputs.requests import with_true_times
 from ridelib.model.compare import distinct_names
 from ridelib.model.policy import Policy
 from ridelib.provenance import inherited
@@ -41,7 +43,12 @@ class Study:
     _: KW_ONLY
     columns: Columns | None = None
     day_first: bool | None = None
+    time_format: str | None = None
+    day: Date = None
     timezone: str | None = None
+    utc: bool = False
+    encoding: str | None = None
+    crs: Any = None
     zones: PathLike | None = None
     zone_draw: str = "demand"
     synthetic_days: int = 5
@@ -54,6 +61,8 @@ class Study:
     exclude: PathLike | None = None
     points: PathLike | pd.DataFrame | None = None
     grid_offset: tuple[float, float] = (0.5, 0.5)
+    lead_times: str | None = None
+    spread_times: bool | None = True
     seed: int = 0
 
     @classmethod
@@ -62,6 +71,8 @@ class Study:
         return cls(**{f.name: parameters[f.name] for f in fields(cls) if f.name in parameters})
 
     def __post_init__(self) -> None:
+        for name in ("trips", "points", "city"):
+            object.__setattr__(self, name, plain_table(name, getattr(self, name)))
         checks.whole("seed", self.seed, 0)
         checks.day_range("history_from", self.history_from, "history_to", self.history_to)
         checks.day_range("test_from", self.test_from, "test_to", self.test_to)
@@ -69,6 +80,10 @@ class Study:
     @property
     def _dates(self) -> list[Date]:
         return [self.history_from, self.history_to, self.test_from, self.test_to]
+
+    @property
+    def _file_options(self) -> dict[str, Any]:
+        return {"crs": self.crs, "encoding": self.encoding}
 
     @cached_property
     def records(self) -> pd.DataFrame:
@@ -86,7 +101,11 @@ class Study:
             first_day=first,
             last_day=last,
             day_first=self.day_first,
+            time_format=self.time_format,
+            day=self.day,
             timezone=self.timezone,
+            utc=self.utc,
+            **self._file_options,
             zones=self.zones,
             zone_draw=self.zone_draw,
             seed=self.seed,
@@ -94,11 +113,20 @@ class Study:
 
     @cached_property
     def split(self) -> Split:
-        return split_days(self.records, *self._dates, seed=self.seed)
+        """History and test days. Rounded starts are spread once, with the study's seed."""
+        split = split_days(self.records, *self._dates, seed=self.seed)
+        unused = [] if self.lead_times == "recorded" else ["request_time"]
+        history, test = (
+            with_true_times(own, self.seed, self.lead_times, self.spread_times).drop(
+                columns=unused, errors="ignore"
+            )
+            for own in split
+        )
+        return replace(split, history=history, test=test)
 
     @cached_property
     def place(self) -> City:
-        return city_of(self.records, self.city, self.exclude)
+        return city_of(self.records, self.city, self.exclude, **self._file_options)
 
     def meeting_points(self, scenario: Scenario) -> pd.DataFrame:
         """The user's own points, or the scenario's grid."""
@@ -106,7 +134,7 @@ class Study:
             return meeting_points(self.place, scenario.spacing_m, self.grid_offset)
         if isinstance(self.points, pd.DataFrame):
             return self.points
-        return read_points(self.points, city=self.place)
+        return read_points(self.points, city=self.place, **self._file_options)
 
     def _limit(self, name: str, scenario: Scenario) -> str:
         """What keeps a scenario from being what its name says, on this data."""
@@ -116,6 +144,8 @@ class Study:
             return f"volume capped at {self.split.test_share:.0%} of the one day"
         if self.points is not None and scenario.spacing_m != Scenario.spacing_m:
             return "own points: the spacing has no effect"
+        if self.lead_times == "recorded" and scenario.lead_time_s != Scenario.lead_time_s:
+            return "recorded request times: the range of lead times has no effect"
         return ""
 
     def _base_case(self, policies: Sequence[Policy]) -> Case:

@@ -1,23 +1,25 @@
 """Several scenarios, one after another, in this process."""
 
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 from tqdm import tqdm
 
+from ridelib.checks import warn
 from ridelib.inputs.city import City, city_of
+from ridelib.inputs.frames import takes_tables
 from ridelib.inputs.grid import meeting_points
 from ridelib.inputs.requests import make_requests
 from ridelib.inputs.tables import TRIP_COLUMNS, require_columns
 from ridelib.model.compare import compare
 from ridelib.model.policy import Policy
 from ridelib.policies.lineup import fit_all
-from ridelib.provenance import inherited
+from ridelib.provenance import inherited, steps_of
 from ridelib.scenario import scenarios_of
 
 
+@takes_tables
 def sweep(
     earlier_trips: pd.DataFrame,
     later_trips: pd.DataFrame,
@@ -26,6 +28,8 @@ def sweep(
     *,
     city: City | None = None,
     points: pd.DataFrame | None = None,
+    lead_times: str | None = None,
+    spread_times: bool | None = None,
     seed: int = 0,
     progress: bool = False,
 ) -> pd.DataFrame:
@@ -38,6 +42,7 @@ def sweep(
         scenarios: Scenarios by name, or names from `rl.SCENARIOS`.
         city: The default is `rl.city_of` the trips.
         points: Your own meeting points, in place of each scenario's grid.
+        lead_times: As for `rl.make_requests`. So is `spread_times`.
     """
     chosen, both = scenarios_of(scenarios), {"earlier": earlier_trips, "later": later_trips}
     if not chosen or not policies:
@@ -48,16 +53,19 @@ def sweep(
     for scenario in chosen.values():
         city.require_area(scenario.area)
     if points is not None and len({scenario.spacing_m for scenario in chosen.values()}) > 1:
-        warnings.warn("With your own points, spacing_m has no effect.", stacklevel=2)
+        warn("With your own points, spacing_m has no effect.")
+    timing: dict[str, Any] = {"lead_times": lead_times, "spread_times": spread_times}
     tables = []
     for name, scenario in tqdm(chosen.items(), "Scenarios", unit="scenario", disable=not progress):
-        history, requests = (make_requests(own, scenario, seed, city=city) for own in both.values())
+        history, requests = (
+            make_requests(own, scenario, seed, city=city, **timing) for own in both.values()
+        )
         if requests.empty:
-            warnings.warn(f"Scenario {name} has no requests, and so no rows.", stacklevel=2)
+            warn(f"Scenario {name} has no requests, and so no rows.")
         own_points = meeting_points(city, scenario.spacing_m) if points is None else points
         fitted = fit_all(policies, history, own_points, scenario)
         tables.append(compare(requests, own_points, fitted, scenario))
         tables[-1].insert(0, "scenario", name)
     runs = pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
-    runs.attrs = inherited(later_trips)
+    runs.attrs = inherited(requests) | {"made_with": steps_of(later_trips)}
     return runs

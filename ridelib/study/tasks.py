@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from ridelib.inputs.city import City
-from ridelib.inputs.requests import make_requests
-from ridelib.inputs.tables import joined, seconds
+from ridelib.inputs.requests import prepared_requests
+from ridelib.inputs.tables import joined, on_wall_clock, seconds
 from ridelib.model.compare import figures_of
 from ridelib.model.engine import MODEL_REVISION
 from ridelib.model.finder import PairFinder
@@ -31,11 +31,11 @@ class Job:
             raise ValueError("A worker runs another release of ridelib. Install the same on all.")
         own = trips.copy(deep=False)
         own.attrs = {"share": self.share}
-        return make_requests(own, self.scenario, self.seed, city=self.city)
+        return prepared_requests(own, self.scenario, self.seed, self.city)
 
 
 def fit(job: Job, *days: pd.DataFrame) -> Job:
-    history = joined(map(job.requests, days), sum(map(len, days)))
+    history = joined((on_wall_clock(job.requests(day)) for day in days), sum(map(len, days)))
     fitted = fit_all(job.policies, history, job.points, job.scenario)
     return replace(job, policies=fitted)
 

@@ -72,7 +72,7 @@ def test_a_refused_request_changes_nothing(change, message):
 )
 def test_times_of_any_kind(start):
     answer = rl.Dispatcher(LINE, rl.Nearest(), SIMPLE).offer(**GOOD | {"start_time": start})
-    assert answer.departure_time == NOON
+    assert answer.departure_time == NOON.tz_localize(getattr(start, "tzinfo", None))
 
 
 def test_threads_never_give_a_seat_twice():

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import ridelib as rl
-from tests.cases import LINE, SIMPLE, decisions, frame, request, run, town
+from tests.cases import LINE, SIMPLE, frame, request, run, town
 
 BASE = rl.Scenario()
 
@@ -39,8 +39,10 @@ def test_any_row_order_index_and_time_unit(instance, unit):
 def test_zoned_times_count_by_their_wall_clock(instance):
     requests, points, policy = instance
     zoned = requests.assign(start_time=requests["start_time"].dt.tz_localize("Asia/Tokyo"))
-    results = [decisions(rl.simulate(own, points, policy, BASE)) for own in (requests, zoned)]
-    assert results[0] == results[1]
+    with pytest.warns(UserWarning, match="Only one of request_time and start_time has a time zone"):
+        answers = rl.simulate(zoned, points, policy, BASE).assignments
+    answers["departure_time"] = answers["departure_time"].dt.tz_localize(None)
+    assert answers.equals(rl.simulate(requests, points, policy, BASE).assignments)
 
 
 def test_no_requests_give_an_empty_result(instance):

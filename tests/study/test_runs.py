@@ -9,17 +9,20 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
 import psutil
 import pytest
 from distributed import Client
 
 import ridelib as rl
+from ridelib.model.engine import MODEL_REVISION
 from ridelib.policies.lineup import fit_all, lineup
 from ridelib.study.case import Day, chosen_scenarios
 from ridelib.study.cluster import connect
 from ridelib.study.outcomes import Tables
 from ridelib.study.runs import run_cases
 from ridelib.study.study import Study
+from ridelib.study.tasks import Job
 
 ROOT = Path(__file__).parents[2]
 STUDY = Study(synthetic_days=7, synthetic_trips_per_day=25_000)
@@ -113,6 +116,26 @@ def test_a_sweep_gives_what_the_study_gives(finished):
     )
     assert len(studied) == RUNS and swept.attrs["mark"] == "synthetic"
     assert policies[1]._fitted_on is None
+
+
+def test_recorded_request_times_count_only_when_asked_for():
+    trips = STUDY.records
+    recorded = trips.assign(request_time=trips["start_time"] - pd.Timedelta("60s"))
+    plain, unused, used = (
+        Study(own, lead_times=how)._cases({"base": rl.Scenario()}, POLICIES, POLICIES)[0]
+        for own, how in ((trips, None), (recorded, "drawn"), (recorded, "recorded"))
+    )
+    assert plain.settings == unused.settings == cases()[0].settings != used.settings
+    job = Job(used.scenario, 0, 1, used.points, None, POLICIES, MODEL_REVISION)
+    requests = job.requests(used.test[0].trips)
+    assert set(requests["start_time"] - requests["request_time"]) == {pd.Timedelta("60s")}
+
+
+def test_a_study_spreads_rounded_starts_and_marks_that():
+    trips = STUDY.records.assign(start_time=STUDY.records["start_time"].dt.floor("15min"))
+    spread, left = (Study(trips, spread_times=how).split.test for how in (True, False))
+    assert "spread over 15 minutes" in spread.attrs["mark"] and "spread" not in left.attrs["mark"]
+    assert spread["start_time"].dt.floor("15min").equals(left["start_time"])
 
 
 def test_alpha_from_history_never_sees_a_test_day():
