@@ -11,11 +11,11 @@ import pandas as pd
 from ridelib import maps
 from ridelib.explorer.day import CachedDay
 from ridelib.inputs.tables import trip_arrays
-from ridelib.kernels.geometry import distances_m
 from ridelib.maps.layers import named_pairs
 from ridelib.maps.page import Map
 from ridelib.maps.runs import REASONS, in_hour, use_in
 from ridelib.model.explain import explain
+from ridelib.model.measure import direct_m
 from ridelib.model.result import Result, spelt_kpi
 from ridelib.scenario import Scenario
 
@@ -118,8 +118,8 @@ class View:
             ]
         # The most telling come first: new trips, long enough that any walk passes the ratio.
         opens = self.results[0].assignments["status"].eq("new_trip").to_numpy()
-        direct_m = distances_m(*trip_arrays(requests)[2:6])
-        long = scenario.max_walk_ratio * direct_m > 2 * scenario.walk_radius_m
+        length_m = direct_m(scenario, *trip_arrays(requests)[2:6])
+        long = scenario.max_walk_ratio * length_m > 2 * scenario.walk_radius_m
         row = np.lexsort((~long, ~opens, ~self.chosen))[self.request]
         points, policy = self.day.points(scenario), self.day.policy(scenario, self.policy)
         why = explain(requests.reset_index(drop=True), points, policy, scenario, row)

@@ -119,6 +119,16 @@ def points_near(
 
 
 @kernel
+def distances_between(index: PointIndex, first: Ints, second: Ints) -> Floats:
+    metres = np.empty(len(first))
+    for i in range(len(first)):
+        a, b = first[i], second[i]
+        east, north = index.lon[b] - index.lon[a], index.lat[b] - index.lat[a]
+        metres[i] = arc_m(east, north, index.cos_lat[a] * index.cos_lat[b])
+    return metres
+
+
+@kernel
 def find_neighbours(index: PointIndex) -> Neighbours:
     """Lens areas between the circles, of half the index's radius, around all points."""
     count = len(index.lon)

@@ -46,7 +46,7 @@ class Outlook(NamedTuple):
 
 
 def make_outlook(
-    forecast: Forecast, index: PointIndex, max_shift_s: int, around: Surroundings
+    forecast: Forecast, index: PointIndex, max_shift_s: int, around: Surroundings, most_pairs: int
 ) -> Outlook:
     return Outlook(
         forecast,
@@ -58,8 +58,8 @@ def make_outlook(
         np.zeros(RIDERS, np.float32),
         np.zeros((MOMENTS, RIDERS), np.float32),
         np.zeros(MOMENTS),
-        np.zeros(index.longest**2),
-        np.zeros(index.longest**2, np.int64),
+        np.zeros(most_pairs),
+        np.zeros(most_pairs, np.int64),
     )
 
 

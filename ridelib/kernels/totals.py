@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridelib.kernels.geometry import arc_m
-from ridelib.kernels.index import PointIndex
 from ridelib.kernels.jit import Floats, Ints, kernel
 from ridelib.kernels.loop import NEW_TRIP, STATUSES, UNSERVED, Answers
 from ridelib.kernels.rules import Requests
@@ -21,18 +19,17 @@ class Totals(NamedTuple):
     opener: Ints
     riders: Ints
     passengers: Ints
-    driven_m: Floats
 
 
 @kernel
-def add_up(index: PointIndex, requests: Requests, answers: Answers) -> Totals:
+def add_up(requests: Requests, answers: Answers) -> Totals:
     kinds, trips = len(STATUSES), 0
     for status in answers.status:
         trips += status == NEW_TRIP
     count, direct = np.zeros(kinds, np.int64), np.zeros(kinds)
     walk, delay = np.zeros(kinds), np.zeros(kinds)
     opener, riders = np.zeros(trips, np.int64), np.zeros(trips, np.int64)
-    passengers, driven = np.zeros(trips, np.int64), np.zeros(trips)
+    passengers = np.zeros(trips, np.int64)
     for row, status in enumerate(answers.status):
         count[status] += 1
         direct[status] += answers.direct_m[row]
@@ -44,11 +41,5 @@ def add_up(index: PointIndex, requests: Requests, answers: Answers) -> Totals:
         riders[trip] += 1
         passengers[trip] += requests.passengers[row]
         if status == NEW_TRIP:
-            a, b = answers.pickup[row], answers.dropoff[row]
             opener[trip] = row
-            driven[trip] = arc_m(
-                index.lon[b] - index.lon[a],
-                index.lat[b] - index.lat[a],
-                index.cos_lat[a] * index.cos_lat[b],
-            )
-    return Totals(count, direct, walk, delay, opener, riders, passengers, driven)
+    return Totals(count, direct, walk, delay, opener, riders, passengers)

@@ -16,7 +16,6 @@ from ridelib.inputs.tables import (
     request_arrays,
     require_columns,
 )
-from ridelib.kernels.totals import add_up
 from ridelib.model.engine import answer_all
 from ridelib.model.finder import PairFinder, checked_instance
 from ridelib.model.policy import Policy
@@ -41,7 +40,7 @@ def figures_of(
     """Each policy's count of requests and KPIs, for one instance."""
     arrays = request_arrays(requests)
     return [
-        {"requests": len(requests)} | kpis_of(add_up(finder.index, arrays, answers))
+        {"requests": len(requests)} | kpis_of(finder, arrays, answers)
         for answers in answer_all(finder, arrays, policies, second_core)
     ]
 

@@ -19,8 +19,9 @@ from ridelib.kernels.index import (
 )
 from ridelib.kernels.jit import Floats, Ints
 from ridelib.kernels.overlap import Surroundings, make_surroundings
-from ridelib.kernels.pairs import Pairs, find_pairs
+from ridelib.kernels.pairs import Pairs
 from ridelib.kernels.rules import Requests, Rules
+from ridelib.model.measure import StraightLines
 from ridelib.provenance import warn_if_outdated
 from ridelib.scenario import Scenario
 
@@ -103,7 +104,8 @@ class PairFinder:
         self.scenario, self.rules = scenario, rules_of(scenario)
         self.points_digest = digest(self.lon, self.lat)
         self.index = build_index(self.lon, self.lat, self.rules.reach_m, MAX_POINTS_IN_REACH)
-        self.most_pairs = self.index.longest**2
+        self.measure = StraightLines(self.index)
+        self.most_pairs = self.measure.most_in_reach**2
         self._neighbours: dict[float, Neighbours] = {}
 
     def surroundings(self, radius_m: float) -> Surroundings:
@@ -112,18 +114,14 @@ class PairFinder:
             most = _MAX_NEIGHBOUR_ENTRIES // len(self.lon)
             index = build_index(self.lon, self.lat, 2 * radius_m, most)
             self._neighbours[radius_m] = find_neighbours(index)
-        return make_surroundings(self._neighbours[radius_m], self.index.longest)
+        return make_surroundings(self._neighbours[radius_m], self.measure.most_in_reach)
 
     def batches(
         self, requests: Requests, rows: Ints, rules: Rules | None = None, room: int = _BATCH_PAIRS
     ) -> Iterator[Batch]:
         """The feasible pairs of `rows`, in order and in batches of about `room` pairs."""
-        while len(rows):
-            some = rows[:room]
-            size = min(room, len(some) * self.most_pairs)
-            pairs = find_pairs(self.index, rules or self.rules, requests, some, size)
+        for pairs in self.measure.pairs(rules or self.rules, requests, rows, room):
             yield Batch(requests, pairs)
-            rows = rows[len(pairs.row) :]
 
 
 def checked_instance(

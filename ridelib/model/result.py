@@ -13,6 +13,7 @@ from ridelib.inputs.city import City
 from ridelib.inputs.days import data_name
 from ridelib.inputs.frames import takes_tables
 from ridelib.inputs.tables import times_like
+from ridelib.kernels.jit import Floats
 from ridelib.kernels.loop import NEW_TRIP, SHARED, STATUSES, UNSERVED, Answers
 from ridelib.kernels.pairs import REASONS
 from ridelib.kernels.rules import Requests
@@ -108,7 +109,18 @@ def _ratio(part: float, whole: float) -> float:
     return float(part / whole) if whole else math.nan
 
 
-def kpis_of(totals: Totals) -> dict[str, float]:
+def _totals(finder: PairFinder, requests: Requests, answers: Answers) -> tuple[Totals, Floats]:
+    """With the length of each trip."""
+    totals = add_up(requests, answers)
+    ends = answers.pickup[totals.opener], answers.dropoff[totals.opener]
+    return totals, finder.measure.drive_m(*ends)
+
+
+def kpis_of(finder: PairFinder, requests: Requests, answers: Answers) -> dict[str, float]:
+    return _kpis(*_totals(finder, requests, answers))
+
+
+def _kpis(totals: Totals, driven_m: Floats) -> dict[str, float]:
     served = totals.requests[SHARED] + totals.requests[NEW_TRIP]
     served_m = totals.direct_m[SHARED] + totals.direct_m[NEW_TRIP]
     saved_km = float(totals.direct_m[SHARED]) / 1000
@@ -122,7 +134,7 @@ def kpis_of(totals: Totals) -> dict[str, float]:
         "new_trip_walk_m": _ratio(totals.walk_m[NEW_TRIP], totals.requests[NEW_TRIP]),
         "shared_walk_m": _ratio(totals.walk_m[SHARED], totals.requests[SHARED]),
         "mean_delay_s": _ratio(totals.delay_s.sum(), served),
-        "vehicle_km_saved": float(served_m - totals.driven_m.sum()) / 1000,
+        "vehicle_km_saved": float(served_m - driven_m.sum()) / 1000,
     }
 
 
@@ -148,7 +160,7 @@ def make_result(
     finder: PairFinder, requests: Requests, answers: Answers, source: pd.DataFrame, name: str
 ) -> Result:
     """The tables take their index, and any mark such as "synthetic", from the `source` frame."""
-    totals = add_up(finder.index, requests, answers)
+    totals, driven_m = _totals(finder, requests, answers)
     assignments = assignments_of(answers, source["start_time"])
     trips = pd.DataFrame(
         {
@@ -157,11 +169,11 @@ def make_result(
             "departure_time": assignments["departure_time"].array[totals.opener],
             "requests": totals.riders,
             "passengers": totals.passengers,
-            "distance_km": totals.driven_m / 1000,
+            "distance_km": driven_m / 1000,
         },
         copy=False,
     ).rename_axis("trip")
-    tables = assignments, trips, pd.Series(kpis_of(totals))
+    tables = assignments, trips, pd.Series(_kpis(totals, driven_m))
     result = Result(*tables, source.copy(deep=False), finder.points, name)
     if mark := source.attrs.get("mark"):
         result.kpis.name = mark

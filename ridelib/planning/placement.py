@@ -12,9 +12,10 @@ from ridelib.inputs.city import City, metres_per_degree
 from ridelib.inputs.frames import takes_tables
 from ridelib.inputs.grid import MAX_POINTS, require_city
 from ridelib.inputs.tables import point_arrays, trip_arrays
-from ridelib.kernels.geometry import EARTH_RADIUS_M, distances_m
+from ridelib.kernels.geometry import EARTH_RADIUS_M
 from ridelib.kernels.jit import Floats, Ints
 from ridelib.kernels.rules import party_fits
+from ridelib.model import measure
 from ridelib.model.finder import rules_of
 from ridelib.planning.search import Search, make_demand
 from ridelib.scenario import Scenario
@@ -102,7 +103,7 @@ def place_points(
     flat, flat_ends = (places - corner) * scale, (ends - corner) * scale
 
     # Each end adds its distance to its nearest site, as a first guess at where points belong.
-    direct_m = distances_m(*columns)
+    direct_m = measure.direct_m(scenario, *columns)
     density: NDArray[Any] = np.zeros(len(flat))
     if len(flat):
         walk_m, nearest = cKDTree(flat).query(flat_ends.reshape(-1, 2), workers=-1)

@@ -170,7 +170,7 @@ class Lookahead(Policy):
         forecast = self._forecast
         assert forecast is not None
         around = finder.surroundings(finder.rules.reach_m)
-        outlook = make_outlook(forecast, finder.index, self.max_shift_s, around)
+        outlook = make_outlook(forecast, finder.index, self.max_shift_s, around, finder.most_pairs)
 
         def look_up(batch: Batch) -> Floats:
             return look_up_demand(forecast, batch.requests, batch.pairs)
