@@ -12,6 +12,7 @@ from ridelib.inputs.grid import meeting_points
 from ridelib.inputs.points import read_points, write_points
 from ridelib.inputs.reading.read import read_trips
 from ridelib.inputs.requests import make_requests
+from ridelib.inputs.streets.network import Streets
 from ridelib.kernels.custom import best_pair, fitness
 from ridelib.model.blocks import feasible_pairs, haversine_m, overlap_m2
 from ridelib.model.compare import compare, gains
@@ -53,6 +54,7 @@ __all__ = [
     "Result",
     "Scenario",
     "Stage",
+    "Streets",
     "Study",
     "Weighted",
     "best_pair",
@@ -86,7 +88,7 @@ __all__ = [
     "to_geopandas",
     "write_points",
 ]
-# These load on first use, with the plotting and notebook libraries that they need.
+# These load on first use, with the slow libraries that they need.
 _ON_FIRST_USE = {
     "maps": "ridelib.maps",
     "paper": "ridelib.paper",

@@ -4,14 +4,13 @@ import datetime as dt
 import json
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ridelib.checks import warn
-from ridelib.scenario import SCENARIO_FIELDS, Scenario
+from ridelib.scenario import SETTINGS, Scenario
 
 
 class MadeWith(dict[str, dict[str, Any]]):
@@ -29,7 +28,7 @@ class MadeWith(dict[str, dict[str, Any]]):
 
 
 def _scenario_part(steps: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
-    return {k: v for step in steps.values() for k, v in step.items() if k in SCENARIO_FIELDS}
+    return {k: v for step in steps.values() for k, v in step.items() if k in SETTINGS}
 
 
 def plain(value: Any) -> Any:
@@ -37,7 +36,7 @@ def plain(value: Any) -> Any:
 
     def spelt(item: Any) -> Any:
         if isinstance(item, Scenario):
-            return asdict(item)
+            return item._settings()
         if isinstance(item, np.generic | np.ndarray | pd.Index | pd.Series):
             return item.tolist()
         if isinstance(item, dt.date | os.PathLike) or hasattr(item, "to_epsg"):
@@ -64,6 +63,23 @@ def inherited(source: Any, *more: Any) -> dict[str, Any]:
     return names | {"made_with": steps_of(source, *more)}
 
 
+def labelled(attrs: Mapping[str, Any], *parts: Any) -> dict[str, Any]:
+    """The `attrs` of something that also rests on streets, or on another part of a scenario."""
+    found = dict(attrs)
+    for part in (own for own in parts if own is not None):
+        name = found.get("data") or found.get("mark") or ""
+        if part._caption not in name:
+            found["data"] = ", ".join(filter(None, [name, part._caption]))
+        if (mark := part.attrs.get("mark")) and mark not in found.get("mark", ""):
+            found["mark"] = ", ".join(filter(None, [found.get("mark"), mark]))
+    return found
+
+
+def made_in(scenario: Scenario, source: Any, *more: Any) -> dict[str, Any]:
+    """As `inherited`, for something that a scenario has played a part in."""
+    return labelled(inherited(source, *more), *scenario._parts().values())
+
+
 def made_with(frame: pd.DataFrame, step: str, /, **settings: Any) -> pd.DataFrame:
     """The frame, carrying the settings with which a step has made it.
 
@@ -88,5 +104,5 @@ def outdated(what: str, steps: MadeWith, settings: Mapping[str, Any]) -> Iterato
 def warn_if_outdated(scenario: Scenario, **frames: pd.DataFrame) -> None:
     """Volume, area, lead times and spacing act when requests and points are made, not in a run."""
     for what, frame in frames.items():
-        for problem in outdated(what, steps_of(frame), asdict(scenario)):
+        for problem in outdated(what, steps_of(frame), scenario._settings()):
             warn(f"{problem} Until then the new value has no effect.")

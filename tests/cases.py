@@ -76,6 +76,21 @@ def town(scenario, seed=0, count=400, **options):
     return history, requests, town_points(scenario.spacing_m, options.get("centre", (10.0, 50.0)))
 
 
+def town_streets(seed=0, centre=(10.0, 50.0), step_m=330):
+    """A shaken lattice with gaps, one-way streets, footways, and nodes that have no access."""
+    rng, nodes = np.random.default_rng(seed), town_points(step_m, centre)
+    side, count = math.isqrt(len(nodes)), len(nodes)
+    nodes += rng.normal(0, 50, (count, 2)) / DEGREE_M
+    nodes["lon"] = (nodes["lon"] + 180) % 360 - 180
+    ids = np.arange(count).reshape(side, side)
+    u, v = np.r_[ids[:, :-1].flat, ids[:-1].flat], np.r_[ids[:, 1:].flat, ids[1:].flat]
+    line_m = rl.haversine_m(*nodes.iloc[u].to_numpy().T, *nodes.iloc[v].to_numpy().T)
+    edges = pd.DataFrame({"u": np.r_[u, v], "v": np.r_[v, u]})
+    edges["length_m"] = np.tile(line_m, 2) * rng.uniform(0.7, 1.2, len(edges))
+    edges["walk"], edges["drive"] = rng.random((2, len(edges))) < [[0.7], [0.85]]
+    return rl.Streets(nodes.assign(access=rng.random(count) < 0.95), edges, name="town")
+
+
 def decisions(result):
     """In the form that the reference gives."""
     return [

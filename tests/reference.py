@@ -1,7 +1,11 @@
 """The model in plain Python, written from the equations. It shares no code with the package."""
 
+import functools
 import math
 from collections import Counter
+
+import numpy as np
+from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
 EARTH_M = 6_371_008.8
 
@@ -11,6 +15,43 @@ def distance(a, b):
     east = math.sin(math.radians(b[0] - a[0]) / 2)
     cosines = math.cos(math.radians(a[1])) * math.cos(math.radians(b[1]))
     return 2 * EARTH_M * math.asin(math.sqrt(north**2 + cosines * east**2))
+
+
+class Network:
+    """One mode of some streets, with all shortest paths from SciPy."""
+
+    def __init__(self, streets, mode):
+        nodes, edges = streets.nodes, streets.edges.query(mode)
+        lengths = np.full((len(nodes), len(nodes)), np.inf)
+        for u, v, length_m in zip(edges["u"], edges["v"], edges["length_m"], strict=True):
+            lengths[u, v] = min(lengths[u, v], length_m)
+        graph = csgraph_from_dense(lengths, null_value=np.inf)
+        self.paths = shortest_path(graph, "D", directed=mode == "drive")
+        usable = sorted(n for n in {*edges["u"], *edges["v"]} if nodes["access"][n])
+        places = {n: (nodes["lon"][n], nodes["lat"][n]) for n in usable}
+        self.join = functools.cache(lambda at: min((distance(at, places[n]), n) for n in usable))
+
+    def distance(self, a, b):
+        (to_m, u), (from_m, v) = self.join(a), self.join(b)
+        return to_m + self.paths[u, v] + from_m
+
+
+network = functools.lru_cache(4)(Network)
+
+
+def walk(a, b, scenario):
+    return network(scenario.streets, "walk").distance(a, b) if scenario.streets else distance(a, b)
+
+
+def drive(a, b, scenario):
+    return network(scenario.streets, "drive").distance(a, b) if scenario.streets else distance(a, b)
+
+
+def off_network(request, scenario):
+    ends = request["origin"], request["destination"]
+    modes = [network(scenario.streets, mode) for mode in ("walk", "drive") if scenario.streets]
+    far = any(mode.join(end)[0] > 300 for mode in modes for end in ends)
+    return far or drive(*ends, scenario) == math.inf
 
 
 def lens(d, r):

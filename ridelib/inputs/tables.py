@@ -47,7 +47,7 @@ def frozen(values: NDArray[Any]) -> NDArray[Any]:
     return view
 
 
-def _numbers(column: pd.Series, low: float, high: float, problem: str) -> Floats:
+def numbers(column: pd.Series, low: float, high: float, problem: str) -> Floats:
     try:
         values = column.to_numpy(dtype=float, na_value=np.nan)
     except (TypeError, ValueError) as error:
@@ -61,16 +61,26 @@ def _numbers(column: pd.Series, low: float, high: float, problem: str) -> Floats
 def degrees(column: pd.Series) -> Floats:
     """A column of longitudes, or of latitudes if its name ends in "lat"."""
     limit = 90 if str(column.name).endswith("lat") else 180
-    return frozen(_numbers(column, -limit, limit, f"is outside ±{limit} degrees"))
+    return frozen(numbers(column, -limit, limit, f"is outside ±{limit} degrees"))
+
+
+def whole_numbers(column: pd.Series, low: int, high: int, problem: str) -> Ints:
+    values = numbers(column, low, high, problem)
+    if column.dtype == np.int64:  # No copy: a history can have millions of rows.
+        return frozen(column.to_numpy())
+    whole = values.astype(np.int64)
+    _refuse(column, whole != values, "is not a whole number")
+    return frozen(whole)
 
 
 def party_sizes(column: pd.Series) -> Ints:
-    values = _numbers(column, 1, MAX_PARTY, f"is not from 1 to {MAX_PARTY:,}")
-    if column.dtype == np.int64:  # No copy: a history can have millions of rows.
-        return frozen(column.to_numpy())
-    sizes = values.astype(np.int64)
-    _refuse(column, sizes != values, "is not a whole number")
-    return frozen(sizes)
+    return whole_numbers(column, 1, MAX_PARTY, f"is not from 1 to {MAX_PARTY:,}")
+
+
+def flags(column: pd.Series) -> Flags:
+    if column.dtype != bool:
+        _refuse(column, ~column.astype(object).isin([0, 1]).to_numpy(), "is not True or False")
+    return column.to_numpy(bool)
 
 
 def seconds(column: pd.Series) -> Ints:

@@ -156,6 +156,10 @@ def in_box(box: Box, lon: Floats, lat: Floats) -> Flags:
     return (lon >= box[0]) & (lat >= box[1]) & (lon <= box[2]) & (lat <= box[3])
 
 
+def box_around(city: City) -> Box:
+    return _widened(city.boundary.bounds, CITY_MARGIN_M)
+
+
 def city_box(city: City | None, lon: Floats, lat: Floats) -> Box:
     """Where trips must start and end. With no city: New York if they are there, or around them."""
     if city is None and len(lon):
@@ -163,7 +167,7 @@ def city_box(city: City | None, lon: Floats, lat: Floats) -> Box:
         x, y = (float(np.quantile(values[::step], 0.5, method="lower")) for values in (lon, lat))
         if not in_box(nyc().boundary.bounds, np.array(x), np.array(y)):
             return _widened((x, y, x, y), UNKNOWN_CITY_RADIUS_M)
-    return _widened((city or nyc()).boundary.bounds, CITY_MARGIN_M)
+    return box_around(city or nyc())
 
 
 def check_swapped(lon: Floats, lat: Floats, city: City | None, end: str) -> None:

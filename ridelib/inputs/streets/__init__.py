@@ -1,0 +1,1 @@
+"""Street networks: from files to walking and driving distances."""
