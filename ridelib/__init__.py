@@ -36,6 +36,8 @@ from ridelib.study.sweep import sweep
 if TYPE_CHECKING:
     from ridelib import maps, paper, plot
     from ridelib.explorer.panel import Explorer
+    from ridelib.inputs.streets.lattice import synthetic_streets
+    from ridelib.inputs.streets.read import read_streets
     from ridelib.pipeline.parameters import from_text
     from ridelib.pipeline.stage import Stage
     from ridelib.study.study import Study
@@ -80,10 +82,12 @@ __all__ = [
     "place_points",
     "plot",
     "read_points",
+    "read_streets",
     "read_trips",
     "simulate",
     "split_days",
     "sweep",
+    "synthetic_streets",
     "synthetic_trips",
     "to_geopandas",
     "write_points",
@@ -97,6 +101,8 @@ _ON_FIRST_USE = {
     "Stage": "ridelib.pipeline.stage:Stage",
     "Study": "ridelib.study.study:Study",
     "from_text": "ridelib.pipeline.parameters:from_text",
+    "read_streets": "ridelib.inputs.streets.read:read_streets",
+    "synthetic_streets": "ridelib.inputs.streets.lattice:synthetic_streets",
 }
 
 
