@@ -1,14 +1,17 @@
 """The settings of a service, and the paper's 18 scenarios."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ridelib.checks import flag, number, one_of, whole
+
+if TYPE_CHECKING:
+    from ridelib.inputs.streets.network import Streets
 
 DAY_S = 86_400
 _MEANINGS = {
@@ -22,6 +25,7 @@ _MEANINGS = {
     "max_time_diff_s": "From wanted start to departure, at most (δt)",
     "walking_combined": "One limit of 2·δd on both walks together",
     "walk_speed_kmh": "Walking speed",
+    "streets": "What distances follow, in place of straight lines",
 }
 
 
@@ -41,6 +45,7 @@ class Scenario:
         max_time_diff_s: Greatest gap between the wanted start and the departure (δt), up to a day.
         walking_combined: Limit the sum of both walks to 2·δd, in place of each walk to δd.
         walk_speed_kmh: Walking speed, above 0 and up to 50.
+        streets: Walk and drive on these. None measures straight lines.
     """
 
     spacing_m: float = 600
@@ -53,8 +58,13 @@ class Scenario:
     max_time_diff_s: int = 300
     walking_combined: bool = False
     walk_speed_kmh: float = 5.1
+    streets: "Streets | None" = None
 
     def __post_init__(self) -> None:
+        if self.streets is not None:
+            from ridelib.inputs.streets.network import require_streets  # It uses this module.
+
+            require_streets(self.streets)
         if not isinstance(self.area, str) or not self.area.strip():
             raise ValueError(f"area must be 'all' or the name of an area, not {self.area!r}")
         if np.shape(self.lead_time_s) != (2,):
@@ -83,18 +93,30 @@ class Scenario:
             name if isinstance(name, Scenario) else SCENARIOS[one_of("scenario", name, SCENARIOS)]
         )
         for field in changes:
-            one_of("field of a scenario:", field, SCENARIO_FIELDS)
+            one_of("field of a scenario:", field, _MEANINGS)
         return replace(start, **{k: value for k, value in changes.items() if value is not None})
 
     def _changes(self) -> dict[str, Any]:
-        """The fields that differ from the base."""
-        return {k: value for k, value in asdict(self).items() if value != getattr(Scenario, k)}
+        """The plain fields that differ from the base."""
+        return {
+            k: own for k in SCENARIO_FIELDS if (own := getattr(self, k)) != getattr(Scenario, k)
+        }
+
+    def _parts(self) -> dict[str, Any]:
+        """The fields that hold objects, where they are set."""
+        return {name: own for name in PARTS if (own := getattr(self, name)) is not None}
+
+    def _settings(self) -> dict[str, Any]:
+        """As JSON can hold it. An option that is not set is left out, so stored keys stay."""
+        settings = {name: getattr(self, name) for name in SCENARIO_FIELDS}
+        return settings | {f"{name}_digest": own._digest for name, own in self._parts().items()}
 
     def _repr_html_(self) -> str:
-        changed = self._changes()
+        changed = self._changes() | self._parts()
         rows = {
             name: (str(value), str(getattr(Scenario, name)) * (name in changed), _MEANINGS[name])
-            for name, value in asdict(self).items()
+            for name, value in vars(self).items()
+            if value is not None
         }
         columns = ["value", "base, if it differs", "meaning"]
         table = pd.DataFrame.from_dict(rows, "index", columns=columns)
@@ -106,7 +128,9 @@ class Scenario:
         return self.max_walk_s * self.walk_speed_kmh / 3.6
 
 
-SCENARIO_FIELDS = tuple(field.name for field in fields(Scenario))
+PARTS = ("streets",)
+SCENARIO_FIELDS = tuple(field.name for field in fields(Scenario) if field.name not in PARTS)
+SETTINGS = (*SCENARIO_FIELDS, *(f"{name}_digest" for name in PARTS))
 SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
     {
         "base": Scenario(),

@@ -121,5 +121,6 @@ def assert_feasible(result, requests, points, scenario):
             ride = trips.setdefault(trip, {"route": (pickup, dropoff, leaves), "load": 0})
             ride["load"] += own["party"]
             assert ride["route"] == (pickup, dropoff, leaves) and ride["load"] <= scenario.capacity
-            saved_m += (status == "shared") * reference.distance(own["origin"], own["destination"])
+            direct_m = reference.drive(own["origin"], own["destination"], scenario)
+            saved_m += (status == "shared") * direct_m
     assert math.isclose(result.kpis["saved_km"], saved_m / 1000, abs_tol=1e-6)

@@ -82,7 +82,7 @@ def walkable_pairs(request, points, scenario):
     limit = scenario.max_walk_s * scenario.walk_speed_kmh / 3.6
     longest = 2 * limit if scenario.walking_combined else limit
     to, away = (
-        {i: d for i, point in enumerate(points) if (d := distance(request[end], point)) <= longest}
+        {i: d for i, at in enumerate(points) if (d := walk(at, request[end], scenario)) <= longest}
         for end in ("origin", "destination")
     )
     return {(p, d): (to[p], away[d]) for p in to for d in away if to[p] + away[d] <= 2 * limit}
@@ -93,7 +93,9 @@ def arrival(request, walk_m, scenario):
 
 
 def feasible_pairs(request, points, scenario):
-    direct = distance(request["origin"], request["destination"])
+    if off_network(request, scenario):
+        return {}
+    direct = drive(request["origin"], request["destination"], scenario)
     return {
         pair: walks
         for pair, walks in walkable_pairs(request, points, scenario).items()

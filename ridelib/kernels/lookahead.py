@@ -34,6 +34,7 @@ class Outlook(NamedTuple):
 
     forecast: Forecast
     points: PointIndex
+    flat: Rules  # With the walking limits as straight lines.
     max_shift_s: int
     around: Surroundings
     rivals: Ints  # The point and slot in the book of each planned trip nearby.
@@ -46,11 +47,17 @@ class Outlook(NamedTuple):
 
 
 def make_outlook(
-    forecast: Forecast, index: PointIndex, max_shift_s: int, around: Surroundings, most_pairs: int
+    forecast: Forecast,
+    index: PointIndex,
+    flat: Rules,
+    max_shift_s: int,
+    around: Surroundings,
+    most_pairs: int,
 ) -> Outlook:
     return Outlook(
         forecast,
         index,
+        flat,
         max_shift_s,
         around,
         np.zeros((MOST_RIVALS, 2), np.int64),
@@ -122,9 +129,9 @@ def _place_riders(
 
 
 @hot_estimate
-def _reach(rules: Rules, outlook: Outlook, pickup: Offset, dropoff: Offset) -> float:
+def _reach(outlook: Outlook, pickup: Offset, dropoff: Offset) -> float:
     """Mark the riders who can use the points at these offsets from the pair's, and count them."""
-    places, reached, count = outlook.places, outlook.reached, np.float32(0)
+    rules, places, reached, count = outlook.flat, outlook.places, outlook.reached, np.float32(0)
     for i in range(RIDERS):
         a, b = places[0, i] - pickup[0], places[1, i] - pickup[1]
         c, d = places[2, i] - dropoff[0], places[3, i] - dropoff[1]
@@ -157,11 +164,11 @@ def _share_left_free(
         if riders < 0:
             _place_riders(rules, outlook, pickup, dropoff, run.pairs.direct_m[k])
             here = _between(index, pickup, pickup)
-            riders = _reach(rules, outlook, here, here)
+            riders = _reach(outlook, here, here)
             for moment in range(MOMENTS):
                 for i in range(RIDERS):
                     free[moment, i] = outlook.reached[i]
-        if _reach(rules, outlook, _between(index, pickup, point), _between(index, dropoff, end)):
+        if _reach(outlook, _between(index, pickup, point), _between(index, dropoff, end)):
             takes = (1 - STILL_COUNTS) * min(fitting[book.seats[point, slot]] / fitting[seats], 1.0)
             first, after, middle = _covered(rules, book.departure_s[point, slot] - start_s)
             for moment in range(first, after):

@@ -15,11 +15,12 @@ from ridelib.kernels.rules import (
     within_ratio,
     within_walking_limits,
 )
+from ridelib.kernels.walks import Joins, items_near
 
-# Why a request has no pair. The checks run in this order, and the one that rules out the last
-# pair is named.
-REASONS = ("party_too_large", "no_point_in_reach", "walk_ratio", "too_late")
-SERVABLE, PARTY_TOO_LARGE, NO_POINT_IN_REACH, WALK_RATIO, TOO_LATE = range(-1, 4)
+# Why a request has no pair. Being off the network comes first. The other checks run in this order,
+# and the one that rules out the last pair is named.
+REASONS = ("party_too_large", "no_point_in_reach", "walk_ratio", "too_late", "off_network")
+SERVABLE, PARTY_TOO_LARGE, NO_POINT_IN_REACH, WALK_RATIO, TOO_LATE, OFF_NETWORK = range(-1, 5)
 
 
 class Pairs(NamedTuple):
@@ -45,28 +46,41 @@ def window_of(rules: Rules, requests: Requests, pairs: Pairs, k: int, pair: int)
 
 
 @kernel
-def find_pairs(index: PointIndex, rules: Rules, requests: Requests, rows: Ints, room: int) -> Pairs:
-    """Feasible pairs of the first of `rows`: as many requests as fill `room` pairs."""
-    size = room + index.longest**2
+def find_pairs(
+    index: PointIndex, joins: Joins | None, rules: Rules, requests: Requests, rows: Ints, room: int
+) -> Pairs:
+    """Feasible pairs of the first of `rows`: as many requests as fill `room` pairs.
+
+    With the `joins` of those rows, distances follow the streets.
+    """
+    longest = index.longest if joins is None else joins.longest
+    size = room + longest**2
     pickup, dropoff = np.empty(size, np.uint32), np.empty(size, np.uint32)
     walk_to, walk_from = np.empty(size), np.empty(size)
     start = np.zeros(len(rows) + 1, np.int64)
     direct, reason = np.empty(len(rows)), np.empty(len(rows), np.int8)
-    pickups, dropoffs = np.empty(index.longest, np.uint32), np.empty(index.longest, np.uint32)
-    to_m, from_m = np.empty(index.longest), np.empty(index.longest)
+    pickups, dropoffs = np.empty(longest, np.uint32), np.empty(longest, np.uint32)
+    to_m, from_m = np.empty(longest), np.empty(longest)
 
     k = end = 0
     while k < len(rows) and end < room:
         row = rows[k]
-        lon1, lat1 = requests.origin_lon[row], requests.origin_lat[row]
-        lon2, lat2 = requests.destination_lon[row], requests.destination_lat[row]
-        cos1, cos2 = cos_degrees(lat1), cos_degrees(lat2)
-        direct[k] = direct_m = arc_m(lon2 - lon1, lat2 - lat1, cos1 * cos2)
-        why = PARTY_TOO_LARGE
-        if party_fits(requests.passengers[row], rules.capacity):
-            any_walkable = any_short = False
+        if joins is None:
+            lon1, lat1 = requests.origin_lon[row], requests.origin_lat[row]
+            lon2, lat2 = requests.destination_lon[row], requests.destination_lat[row]
+            cos1, cos2 = cos_degrees(lat1), cos_degrees(lat2)
+            direct_m = arc_m(lon2 - lon1, lat2 - lat1, cos1 * cos2)
+            pickup_count = points_near(index, lon1, lat1, cos1, pickups, to_m)
             dropoff_count = points_near(index, lon2, lat2, cos2, dropoffs, from_m)
-            for i in range(points_near(index, lon1, lat1, cos1, pickups, to_m)):
+        else:
+            direct_m, node, join_m = joins.direct_m[k], joins.node[k], joins.join_m[k]
+            near, reach_m = joins.points, rules.reach_m
+            pickup_count = items_near(near, node[0], join_m[0], reach_m, pickups, to_m)
+            dropoff_count = items_near(near, node[1], join_m[1], reach_m, dropoffs, from_m)
+        why, direct[k] = (PARTY_TOO_LARGE, direct_m) if direct_m < np.inf else (OFF_NETWORK, 0.0)
+        if why != OFF_NETWORK and party_fits(requests.passengers[row], rules.capacity):
+            any_walkable = any_short = False
+            for i in range(pickup_count):
                 earliest, latest = departure_window(
                     rules, requests.request_s[row], requests.start_s[row], to_m[i]
                 )

@@ -2,7 +2,8 @@
 
 A request is worth its distance times its chance of sharing. That chance grows with the number of
 history requests that can use its best pair, so a point is valued by the pairs that it is part of.
-All of this is on a flat map in metres. End 0 of a request is its origin, and end 1 its destination.
+Walks follow the streets, or a flat map in metres. End 0 of a request is its origin, and end 1 its
+destination.
 """
 
 import math
@@ -13,6 +14,7 @@ import numpy as np
 from ridelib.kernels.jit import Floats, Ints, hot, kernel
 from ridelib.kernels.rules import Rules, within_ratio, within_walking_limits
 from ridelib.kernels.sparse import first_at_least
+from ridelib.kernels.walks import Table, walk_out
 
 ROW = 1 << 24  # A cell's number is its row times this, plus its column.
 _SERVED_ALONE = 0.02  # The worth of serving a request that nobody shares with, as a chance.
@@ -22,12 +24,24 @@ class Demand(NamedTuple):
     rules: Rules
     half_way: float  # The count on a pair at which the chance of sharing is one half.
     direct_m: Floats  # By request.
+    sites: Floats  # By site and axis.
     cell_m: float
     # By end, sorted by cell:
     cell: Ints
     x: Floats
     y: Floats
     request: Ints
+
+
+class OnFoot(NamedTuple):
+    """The streets, and scratch space with one entry a node."""
+
+    graph: Table
+    ends: Table  # By node and end: the requests that join there.
+    site_node: Ints
+    site_m: Floats
+    metres: Floats
+    found: Ints
 
 
 class Layout(NamedTuple):
@@ -59,7 +73,25 @@ def _usable(demand: Demand, request: int, one_m: float, other_m: float) -> bool:
 
 
 @hot
-def _find_near(demand: Demand, layout: Layout, x: float, y: float) -> None:
+def _walk_near(demand: Demand, streets: OnFoot, layout: Layout, site: int) -> None:
+    ends, metres, source = streets.ends, streets.metres, streets.site_node[site]
+    reach_m, layout.near_size[:] = demand.rules.reach_m, 0
+    count = walk_out(streets.graph, source, streets.site_m[site], reach_m, metres, streets.found)
+    for node in streets.found[:count]:
+        for end in range(2):
+            for i in range(ends.start[2 * node + end], ends.start[2 * node + end + 1]):
+                at, walk_m = layout.near_size[end], metres[node] + ends.metres[i]
+                layout.near[end, at], layout.near_m[end, at] = ends.item[i], walk_m
+                layout.near_size[end] += _usable(demand, ends.item[i], walk_m, 0.0)
+        metres[node] = np.inf
+
+
+@hot
+def _find_near(demand: Demand, streets: OnFoot | None, layout: Layout, site: int) -> None:
+    if streets is not None:
+        _walk_near(demand, streets, layout, site)
+        return
+    x, y = demand.sites[site, 0], demand.sites[site, 1]
     reach_m, cell_m, total = demand.rules.reach_m, demand.cell_m, len(demand.direct_m)
     west, east = int(max(x - reach_m, 0) / cell_m), int((x + reach_m) / cell_m)
     for end in range(2):
@@ -75,9 +107,9 @@ def _find_near(demand: Demand, layout: Layout, x: float, y: float) -> None:
 
 
 @hot
-def _gain(demand: Demand, layout: Layout, x: float, y: float, keep: bool) -> float:
+def _gain(demand: Demand, streets: OnFoot | None, layout: Layout, site: int, keep: bool) -> float:
     """What a point here would add. With `keep`, the requests' best counts take it in."""
-    _find_near(demand, layout, x, y)
+    _find_near(demand, streets, layout, site)
     layout.tally[:] = 0
     gain = 0.0
     for counting in (True, False):
@@ -102,8 +134,8 @@ def _gain(demand: Demand, layout: Layout, x: float, y: float, keep: bool) -> flo
 
 
 @kernel
-def gains_at(demand: Demand, layout: Layout, places: Floats) -> Floats:
-    return np.array([_gain(demand, layout, x, y, False) for x, y in places])
+def gains_at(demand: Demand, streets: OnFoot | None, layout: Layout, sites: Ints) -> Floats:
+    return np.array([_gain(demand, streets, layout, site, False) for site in sites])
 
 
 @kernel
@@ -112,8 +144,10 @@ def new_counts() -> Any:
 
 
 @kernel
-def add_point(demand: Demand, layout: Layout, counts: Any, point: int, x: float, y: float) -> None:
-    _gain(demand, layout, x, y, True)
+def add_point(
+    demand: Demand, streets: OnFoot | None, layout: Layout, counts: Any, point: int, site: int
+) -> None:
+    _gain(demand, streets, layout, site, True)
     for other in range(layout.tally.shape[1]):
         if layout.tally[0, other]:
             counts[point, other] = layout.tally[0, other]
@@ -145,10 +179,10 @@ def _best_count(demand: Demand, layout: Layout, counts: Any, request: int) -> in
 
 @kernel
 def remove_point(
-    demand: Demand, layout: Layout, counts: Any, point: int, x: float, y: float
+    demand: Demand, streets: OnFoot | None, layout: Layout, counts: Any, point: int, site: int
 ) -> None:
     """Take away the point that lies here. Its counts stay, and are overwritten if it comes back."""
-    _find_near(demand, layout, x, y)
+    _find_near(demand, streets, layout, site)
     for end in range(2):
         for request in layout.near[end, : layout.near_size[end]]:
             last = layout.size[end, request] - 1

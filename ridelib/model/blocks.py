@@ -6,40 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ridelib.inputs.arguments import flat, shaped_like
 from ridelib.inputs.frames import takes_tables
 from ridelib.kernels.geometry import distances_m, lens_areas_m2
-from ridelib.kernels.jit import Floats
 from ridelib.model.finder import checked_instance
-from ridelib.provenance import inherited
+from ridelib.provenance import made_in
 from ridelib.scenario import Scenario
-
-_RANGES = {"lon": (-360, 360), "lat": (-90, 90), "rad": (0, np.inf)}
-
-
-def _flat(**given: ArrayLike) -> list[Floats]:
-    """The arguments as equally long arrays, checked by the first letters of their names."""
-    arrays = []
-    for name, value in given.items():
-        try:
-            arrays.append(np.asarray(value, float))
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"{name} must hold numbers: {error}") from None
-        low, high = _RANGES[name[:3]]
-        if len(bad := arrays[-1][(arrays[-1] < low) | (arrays[-1] > high)]):
-            raise ValueError(f"{name} must lie from {low} to {high}, not at {bad[0]:g}")
-    try:
-        return [values.flatten() for values in np.broadcast_arrays(*arrays)]
-    except ValueError:
-        shapes = {name: values.shape for name, values in zip(given, arrays, strict=True)}
-        raise ValueError(f"The arguments' lengths differ: {shapes}") from None
-
-
-def _shaped_like(values: Floats, *given: Any) -> Any:
-    values = values.reshape(np.broadcast_shapes(*map(np.shape, given)))
-    indexes = [own.index for own in given if isinstance(own, pd.Series)]
-    if indexes and values.shape == indexes[0].shape and all(map(indexes[0].equals, indexes)):
-        return pd.Series(values, indexes[0])
-    return values if values.ndim else float(values)
 
 
 def haversine_m(lon1: ArrayLike, lat1: ArrayLike, lon2: ArrayLike, lat2: ArrayLike) -> Any:
@@ -48,17 +20,17 @@ def haversine_m(lon1: ArrayLike, lat1: ArrayLike, lon2: ArrayLike, lat2: ArrayLi
     Arguments broadcast as in NumPy, and columns are paired by position. The answer is a number, an
     array, or a column if the columns share an index. A missing coordinate gives NaN.
     """
-    metres = distances_m(*_flat(lon1=lon1, lat1=lat1, lon2=lon2, lat2=lat2))
-    return _shaped_like(metres, lon1, lat1, lon2, lat2)
+    metres = distances_m(*flat(lon1=lon1, lat1=lat1, lon2=lon2, lat2=lat2))
+    return shaped_like(metres, lon1, lat1, lon2, lat2)
 
 
 def overlap_m2(
     lon1: ArrayLike, lat1: ArrayLike, lon2: ArrayLike, lat2: ArrayLike, radius_m: ArrayLike
 ) -> Any:
     """The area common to the walking circles around two places. Arguments as for `haversine_m`."""
-    *places, radius = _flat(lon1=lon1, lat1=lat1, lon2=lon2, lat2=lat2, radius_m=radius_m)
+    *places, radius = flat(lon1=lon1, lat1=lat1, lon2=lon2, lat2=lat2, radius_m=radius_m)
     areas = lens_areas_m2(distances_m(*places), radius)
-    return _shaped_like(areas, lon1, lat1, lon2, lat2, radius_m)
+    return shaped_like(areas, lon1, lat1, lon2, lat2, radius_m)
 
 
 @takes_tables
@@ -86,5 +58,5 @@ def feasible_pairs(
             "walk_from_m": joined([pairs.walk_from_m for pairs in found], float),
         }
     )
-    table.attrs = inherited(requests, points)
+    table.attrs = made_in(scenario, requests, points)
     return table

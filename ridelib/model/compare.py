@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
@@ -20,8 +19,8 @@ from ridelib.model.engine import answer_all
 from ridelib.model.finder import PairFinder, checked_instance
 from ridelib.model.policy import Policy
 from ridelib.model.result import KPIS, kpis_of
-from ridelib.provenance import inherited, made_with, steps_of
-from ridelib.scenario import SCENARIO_FIELDS, Scenario
+from ridelib.provenance import made_in, made_with, steps_of
+from ridelib.scenario import SETTINGS, Scenario
 
 CONFIDENCE = 0.95
 _REPEATS = ("seed", "grid")
@@ -70,13 +69,13 @@ def compare(
     for policy in {id(policy._fitted_on): policy for policy in policies}.values():
         policy._warn_of_gaps(arrays.start_s)
     runs = pd.DataFrame(rows, columns=["day", "policy", "alpha", "requests", *KPIS])
-    runs.attrs = inherited(requests, points)
-    return made_with(runs, "rl.compare", **asdict(scenario))
+    runs.attrs = made_in(scenario, requests, points)
+    return made_with(runs, "rl.compare", **scenario._settings())
 
 
 def _require_one_scenario(runs: pd.DataFrame) -> None:
-    named = [name for name in ("scenario", *SCENARIO_FIELDS) if name in runs]
-    if several := [name for name in named if runs[name].nunique() > 1]:
+    named = [name for name in ("scenario", *SETTINGS) if name in runs]
+    if several := [name for name in named if runs[name].nunique(dropna=False) > 1]:
         raise ValueError(
             f"runs holds several scenarios. Take gains for one at a time: "
             f"runs.groupby({several[0]!r}).apply(rl.gains)."

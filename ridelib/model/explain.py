@@ -15,7 +15,7 @@ from ridelib.model.engine import Engine
 from ridelib.model.finder import checked_instance, event_order
 from ridelib.model.policy import Policy
 from ridelib.model.result import assignments_of
-from ridelib.provenance import inherited
+from ridelib.provenance import inherited, labelled
 from ridelib.scenario import Scenario
 
 
@@ -93,5 +93,5 @@ def explain(
         if "departure_time" in table:
             starts = requests["start_time"].iloc[np.full(len(table), row)]
             table["departure_time"] = times_like(seconds(table["departure_time"]), starts)
-    pairs.attrs = inherited(requests) | {"data": data_name(requests)}
+    pairs.attrs = labelled(inherited(requests) | {"data": data_name(requests)}, scenario.streets)
     return Explanation(requests.iloc[row], answer.iloc[0], pairs, planned, finder.points, scenario)

@@ -21,7 +21,7 @@ from ridelib.kernels.jit import Floats, Ints
 from ridelib.kernels.overlap import Surroundings, make_surroundings
 from ridelib.kernels.pairs import Pairs
 from ridelib.kernels.rules import Requests, Rules
-from ridelib.model.measure import StraightLines
+from ridelib.model.measure import check_coverage, measure_for
 from ridelib.provenance import warn_if_outdated
 from ridelib.scenario import Scenario
 
@@ -104,7 +104,7 @@ class PairFinder:
         self.scenario, self.rules = scenario, rules_of(scenario)
         self.points_digest = digest(self.lon, self.lat)
         self.index = build_index(self.lon, self.lat, self.rules.reach_m, MAX_POINTS_IN_REACH)
-        self.measure = StraightLines(self.index)
+        self.measure = measure_for(scenario, self.index)
         self.most_pairs = self.measure.most_in_reach**2
         self._neighbours: dict[float, Neighbours] = {}
 
@@ -129,5 +129,6 @@ def checked_instance(
 ) -> tuple[PairFinder, Requests]:
     """A user's frames, ready for the kernels, with a warning if another scenario made them."""
     finder, arrays = PairFinder(points, scenario), request_arrays(requests)
+    check_coverage(scenario, arrays, "requests")
     warn_if_outdated(scenario, requests=requests, points=points)
     return finder, arrays

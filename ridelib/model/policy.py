@@ -18,6 +18,7 @@ from ridelib.model.policy_file import Tables, write_policy_file
 from ridelib.scenario import Scenario
 
 Scores = dict[str, NDArray[Any]]
+_STREETS = "streets_digest"
 
 
 class Decider(NamedTuple):
@@ -50,16 +51,24 @@ class FittedOn:
 
     @classmethod
     def of(cls, finder: PairFinder, names: tuple[str, ...], start_s: Ints) -> "FittedOn":
-        settings = {name: getattr(finder.scenario, name) for name in names}
+        every = finder.scenario._settings()
+        settings = {name: every[name] for name in (*names, _STREETS) if name in every}
         return cls(finder.points_digest, settings, hours_of(start_s))
 
     def check(self, finder: PairFinder) -> None:
         if finder.points_digest != self.points_digest:
             raise ValueError("The policy was fitted on other points. Fit it again on these points.")
-        for name, then in self.settings.items():
-            if (now := getattr(finder.scenario, name)) != then:
+        every = finder.scenario._settings()
+        if every.get(_STREETS) != self.settings.get(_STREETS):
+            then = "straight lines" if _STREETS not in self.settings else "other streets"
+            raise ValueError(
+                f"The policy was fitted on {then if _STREETS in every else 'streets'}. Fit it "
+                "again with this scenario."
+            )
+        for name, was in self.settings.items():
+            if (now := every[name]) != was:
                 raise ValueError(
-                    f"The policy was fitted with {name}={then}, and this scenario has {now}. "
+                    f"The policy was fitted with {name}={was}, and this scenario has {now}. "
                     "Fit it again with this scenario."
                 )
 

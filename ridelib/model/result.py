@@ -19,6 +19,8 @@ from ridelib.kernels.pairs import REASONS
 from ridelib.kernels.rules import Requests
 from ridelib.kernels.totals import Totals, add_up
 from ridelib.model.finder import PairFinder
+from ridelib.provenance import labelled
+from ridelib.scenario import Scenario
 
 CO2_KG_PER_KM = 0.17
 # What each means, and how to print it.
@@ -47,6 +49,7 @@ class Result:
         requests: What was answered.
         points: The meeting points that the ids refer to.
         name: The policy's.
+        scenario: The run's.
     """
 
     assignments: pd.DataFrame
@@ -55,6 +58,7 @@ class Result:
     requests: pd.DataFrame = field(default_factory=pd.DataFrame)
     points: pd.DataFrame = field(default_factory=pd.DataFrame)
     name: str = "Result"
+    scenario: Scenario = field(default_factory=Scenario)
 
     def __repr__(self) -> str:
         return (
@@ -174,8 +178,9 @@ def make_result(
         copy=False,
     ).rename_axis("trip")
     tables = assignments, trips, pd.Series(_kpis(totals, driven_m))
-    result = Result(*tables, source.copy(deep=False), finder.points, name)
-    if mark := source.attrs.get("mark"):
+    result = Result(*tables, source.copy(deep=False), finder.points, name, finder.scenario)
+    result.requests.attrs = labelled(source.attrs, *finder.scenario._parts().values())
+    if mark := result.requests.attrs.get("mark"):
         result.kpis.name = mark
         for table in (result.assignments, result.trips, result.kpis):
             table.attrs["mark"] = mark

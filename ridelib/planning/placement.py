@@ -10,14 +10,15 @@ from scipy.spatial import cKDTree
 from ridelib.checks import number, whole
 from ridelib.inputs.city import City, metres_per_degree
 from ridelib.inputs.frames import takes_tables
-from ridelib.inputs.grid import MAX_POINTS, require_city
+from ridelib.inputs.grid import MAX_POINTS, corners_of, require_city
 from ridelib.inputs.tables import point_arrays, trip_arrays
 from ridelib.kernels.geometry import EARTH_RADIUS_M
 from ridelib.kernels.jit import Floats, Ints
 from ridelib.kernels.rules import party_fits
 from ridelib.model import measure
 from ridelib.model.finder import rules_of
-from ridelib.planning.search import Search, make_demand
+from ridelib.planning.search import Search, make_demand, make_on_foot
+from ridelib.provenance import labelled
 from ridelib.scenario import Scenario
 
 _MOST_REQUESTS = 120_000
@@ -71,7 +72,8 @@ def place_points(
     """Choose up to `n` meeting points where history's requests would share the most distance.
 
     The points lie on the city's land, outside its excluded areas, and at least `min_distance_m`
-    apart. The same input gives the same points.
+    apart. On streets they lie at corners, and walks follow the streets. The same input gives the
+    same points.
 
     Args:
         sites: Choose among these alone, such as bus stops. Their other columns are carried over.
@@ -81,6 +83,7 @@ def place_points(
     min_distance_m = number("min_distance_m", min_distance_m, 0)
     require_city(city)
     arrays, keep = trip_arrays(history, "history"), _checked_keep(keep, n)
+    measure.check_coverage(scenario, arrays, "history requests")
     fits = party_fits.py_func(arrays.passengers, rules.capacity)  # type: ignore[attr-defined]
     rows: Ints = np.flatnonzero(fits)
     if not len(rows):
@@ -89,11 +92,15 @@ def place_points(
     half_way = _half_way(arrays.start_s[rows], share, scenario)
     rows = np.random.default_rng(0).permutation(rows)[:_MOST_REQUESTS]
     rows = rows[np.lexsort((arrays.origin_lon[rows], arrays.origin_lat[rows].round(2)))]
+    direct_m = measure.direct_m(scenario, *(column[rows] for column in arrays[2:6]))
+    rows, direct_m, streets = rows[direct_m < np.inf], direct_m[direct_m < np.inf], scenario.streets
     columns = [column[rows] for column in arrays[2:6]]
     ends = np.array(columns).reshape(2, 2, -1).transpose(0, 2, 1)
 
     scale = np.array(metres_per_degree(city.boundary.centroid.y))
-    if sites is None:
+    if sites is None and streets is not None:
+        sites = corners_of(streets, city)
+    elif sites is None:
         lattice = _lattice(ends, rules.max_walk_m / _SITES_PER_WALK / scale)
         sites = pd.DataFrame(lattice, columns=["lon", "lat"])
     sites = sites[city.allows(*point_arrays(sites, "sites"))]
@@ -103,7 +110,6 @@ def place_points(
     flat, flat_ends = (places - corner) * scale, (ends - corner) * scale
 
     # Each end adds its distance to its nearest site, as a first guess at where points belong.
-    direct_m = measure.direct_m(scenario, *columns)
     density: NDArray[Any] = np.zeros(len(flat))
     if len(flat):
         walk_m, nearest = cKDTree(flat).query(flat_ends.reshape(-1, 2), workers=-1)
@@ -111,10 +117,11 @@ def place_points(
     if not density.any():
         raise ValueError(f"No site on the allowed land of {city.name} is within a walk of history")
 
-    demand = make_demand(flat_ends, direct_m, rules, half_way)
-    search = Search(demand, flat, _on_sphere(places), min_distance_m, n)
+    demand = make_demand(flat_ends, np.ascontiguousarray(flat), direct_m, rules, half_way)
+    on_foot = None if streets is None else make_on_foot(streets._walking, ends, places)
+    search = Search(demand, on_foot, _on_sphere(places), min_distance_m, n)
     search.start(len(keep), density, n)
     search.improve(len(keep), density)
     points = candidates.iloc[sorted(search.chosen)].reset_index(drop=True)
-    points.attrs = {"mark": history.attrs["mark"]} if "mark" in history.attrs else {}
+    points.attrs = labelled({k: v for k, v in history.attrs.items() if k == "mark"}, streets)
     return points

@@ -5,11 +5,13 @@ import math
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ridelib.inputs.streets.mode import Mode, table_of
 from ridelib.kernels.jit import Floats, Ints
 from ridelib.kernels.placement import (
     ROW,
     Demand,
     Layout,
+    OnFoot,
     add_point,
     gains_at,
     new_counts,
@@ -22,26 +24,41 @@ _SWEEPS = 5
 _NEAR_TRIES, _FAR_TRIES, _FAR_SAMPLE = 14, 3, 1500
 
 
-def make_demand(ends: Floats, direct_m: Floats, rules: Rules, half_way: float) -> Demand:
+def make_demand(
+    ends: Floats, sites: Floats, direct_m: Floats, rules: Rules, half_way: float
+) -> Demand:
     """`ends` are metres, at least 0, by end, request and axis."""
     cell_m = rules.reach_m / 4
     column, row = np.moveaxis((ends // cell_m).astype(np.int64), 2, 0)
     order = np.argsort(row * ROW + column, axis=1, kind="stable")
     cell = np.take_along_axis(row * ROW + column, order, 1)
     x, y = (np.take_along_axis(ends[..., axis], order, 1) for axis in (0, 1))
-    return Demand(rules, half_way, direct_m, cell_m, cell, x, y, order.astype(np.uint32))
+    return Demand(rules, half_way, direct_m, sites, cell_m, cell, x, y, order.astype(np.uint32))
+
+
+def make_on_foot(walking: Mode, ends: Floats, sites: Floats) -> OnFoot:
+    """`ends` and `sites` are as for `make_demand`, but in degrees."""
+    node, join_m = walking.join(*ends.reshape(-1, 2).T)
+    (end, request), count = np.divmod(np.arange(len(node)), ends.shape[1]), len(walking.lon)
+    table, scratch = table_of(2 * node + end, request, join_m, 2 * count), np.full(count, np.inf)
+    return OnFoot(walking.graph, table, *walking.join(*sites.T), scratch, np.empty(count, np.int64))
 
 
 class Search:
-    """Chooses among sites. `flat` are their places in metres, and `spheric` in three dimensions."""
+    """Chooses among sites. `spheric` are their places in three dimensions."""
 
     def __init__(
-        self, demand: Demand, flat: Floats, spheric: Floats, min_distance_m: float, most: int
+        self,
+        demand: Demand,
+        streets: OnFoot | None,
+        spheric: Floats,
+        min_distance_m: float,
+        most: int,
     ) -> None:
-        self.demand, self.flat, self.min_distance_m = demand, flat, min_distance_m
+        self.demand, self.streets, self.min_distance_m = demand, streets, min_distance_m
         self.tree, self.counts = cKDTree(spheric), new_counts()
         self.chosen: list[int] = []
-        self.blocked = np.zeros(len(flat), np.int64)  # By site: the chosen sites too close to it.
+        self.blocked = np.zeros(len(spheric), np.int64)  # By site: the chosen ones too close to it.
         count = len(demand.direct_m)
         self.layout = Layout(
             np.zeros((2, count, _POINTS_KEPT_IN_REACH), np.uint32),
@@ -61,15 +78,15 @@ class Search:
     def _put(self, point: int, site: int) -> None:
         self.chosen[point : point + 1] = [site]
         self.blocked[self._around(site, self.min_distance_m)] += 1
-        add_point(self.demand, self.layout, self.counts, point, *self.flat[site])
+        add_point(self.demand, self.streets, self.layout, self.counts, int(point), site)
 
     def _lift(self, point: int) -> None:
         site = self.chosen[point]
         self.blocked[self._around(site, self.min_distance_m)] -= 1
-        remove_point(self.demand, self.layout, self.counts, point, *self.flat[site])
+        remove_point(self.demand, self.streets, self.layout, self.counts, int(point), site)
 
     def _gains(self, sites: Ints) -> Floats:
-        return gains_at(self.demand, self.layout, self.flat[sites])
+        return gains_at(self.demand, self.streets, self.layout, sites)
 
     def start(self, fixed: int, density: Floats, most: int) -> None:
         """Take the first `fixed` sites, then the busiest: well apart first, then closer."""
@@ -77,7 +94,7 @@ class Search:
             self._put(site, site)
         busiest = np.argsort(-density, kind="stable")[: np.count_nonzero(density)].tolist()
         for apart_m in (0.6 * self.demand.rules.max_walk_m, 0):
-            crowded = np.zeros(len(self.flat), bool)
+            crowded = np.zeros(len(self.blocked), bool)
             for site in self.chosen:
                 crowded[self._around(site, apart_m)] = True
             for site in busiest:

@@ -24,9 +24,10 @@ from ridelib.kernels.forecast import (
 from ridelib.kernels.jit import Floats, Ints
 from ridelib.kernels.lookahead import appraise, make_outlook, run_lookahead
 from ridelib.kernels.loop import Run
-from ridelib.kernels.rules import Requests
+from ridelib.kernels.rules import Requests, Rules
 from ridelib.kernels.sparse import sum_pairs
-from ridelib.model.finder import Batch, PairFinder
+from ridelib.model.finder import MAX_POINTS_IN_REACH, Batch, PairFinder, build_index
+from ridelib.model.measure import check_coverage
 from ridelib.model.policy import Decider, FittedOn, Policy, Scores
 from ridelib.model.policy_file import Tables
 from ridelib.scenario import DAY_S, Scenario
@@ -90,14 +91,21 @@ def _blend(start_s: Ints) -> Floats:
     return np.asarray(weight / np.maximum(weight @ hours_seen, 1e-9)[:, None])
 
 
+def _flat_rules(finder: PairFinder) -> Rules:
+    """The walking limits as straight lines, for estimates of who can reach a point."""
+    rules, detour = finder.rules, finder.measure.detour
+    return rules._replace(max_walk_m=rules.max_walk_m / detour, reach_m=rules.reach_m / detour)
+
+
 def _typical_riders(finder: PairFinder, history: Requests, rng: np.random.Generator) -> Floats:
     """For each point, origins and destinations of history that are spread as all near it are."""
     riders = np.zeros((len(finder.lon), 4, RIDERS), np.float32)
     some = rng.permutation(len(history.start_s))[:_ENOUGH_REQUESTS]
     size = _PLACES_TO_PICK_FROM if len(finder.lon) < 20_000 else RIDERS
+    index = build_index(finder.lon, finder.lat, _flat_rules(finder).reach_m, MAX_POINTS_IN_REACH)
     # A stride pairs each origin with a destination in another direction and at another distance.
     for end, stride, (lon, lat) in ((0, 1, history[2:4]), (2, 27, history[4:6])):
-        offsets, count = sample_near(finder.index, lon[some], lat[some], size)
+        offsets, count = sample_near(index, lon[some], lat[some], size)
         evenly = (np.arange(RIDERS) * stride % RIDERS + 0.5) / RIDERS
         for point in np.flatnonzero(count):
             east, north = own = offsets[point, : count[point]].T
@@ -150,6 +158,7 @@ class Lookahead(Policy):
     @takes_tables
     def fit(self, history: pd.DataFrame, points: pd.DataFrame, scenario: Scenario) -> Self:
         finder, arrays = PairFinder(points, scenario), request_arrays(history, "history")
+        check_coverage(scenario, arrays, "history requests")
         self._forecast = fit_forecast(finder, arrays)
         self._fitted_on = FittedOn.of(finder, DEPENDS_ON, arrays.start_s)
         return self
@@ -170,7 +179,10 @@ class Lookahead(Policy):
         forecast = self._forecast
         assert forecast is not None
         around = finder.surroundings(finder.rules.reach_m)
-        outlook = make_outlook(forecast, finder.index, self.max_shift_s, around, finder.most_pairs)
+        flat = _flat_rules(finder)
+        outlook = make_outlook(
+            forecast, finder.index, flat, self.max_shift_s, around, finder.most_pairs
+        )
 
         def look_up(batch: Batch) -> Floats:
             return look_up_demand(forecast, batch.requests, batch.pairs)

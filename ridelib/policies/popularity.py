@@ -13,9 +13,10 @@ from ridelib.inputs.tables import MAX_PARTY, trip_arrays
 from ridelib.kernels.jit import Ints
 from ridelib.kernels.sparse import look_up_hourly, sum_pairs
 from ridelib.model.finder import Batch, PairFinder
+from ridelib.model.measure import check_coverage
 from ridelib.model.policy import FittedOn
 from ridelib.model.policy_file import Tables
-from ridelib.provenance import inherited
+from ridelib.provenance import inherited, made_in
 from ridelib.scenario import Scenario
 
 DEPENDS_ON = ("max_walk_s", "walk_speed_kmh", "walking_combined")
@@ -33,6 +34,7 @@ class Popularity:
     @takes_tables
     def fit(cls, history: pd.DataFrame, points: pd.DataFrame, scenario: Scenario) -> "Popularity":
         finder, requests = PairFinder(points, scenario), trip_arrays(history, "history")
+        check_coverage(scenario, requests, "history requests")
         walking_only = finder.rules._replace(
             max_walk_ratio=np.inf, capacity=MAX_PARTY, max_time_diff_s=2**40
         )
@@ -45,7 +47,7 @@ class Popularity:
                 counts += sparse.csr_array(sums, shape, dtype=np.int32)
             hourly.append(counts)
         fitted = cls._of(sparse.vstack(hourly), FittedOn.of(finder, DEPENDS_ON, requests.start_s))
-        attrs = inherited(history, points)
+        attrs = made_in(scenario, history, points)
         attrs["made_with"]["rl.Popularity.fit"] = fitted._fitted_on.settings
         return replace(fitted, attrs=attrs)
 

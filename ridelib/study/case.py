@@ -1,7 +1,7 @@
 """What a study runs: cases, each a set of policies fitted once and tested on some days."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -49,7 +49,7 @@ class Case:
         """All that a run depends on, besides its policy and its day."""
         areas = self.city.areas if self.scenario.area != "all" else {}
         return {
-            "scenario": asdict(self.scenario),
+            "scenario": self.scenario._settings(),
             "seed": self.seed,
             "share": self.share,
             "points_digest": digest(self.points[["lon", "lat"]]),

@@ -1,7 +1,6 @@
 """The paper's Tables 2 to 8 from a study's runs."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from ridelib.inputs.tables import require_columns
 from ridelib.model.compare import daily_gains, gains, summarise
 from ridelib.model.result import KPIS
 from ridelib.provenance import inherited
-from ridelib.scenario import SCENARIO_FIELDS, SCENARIOS, Scenario
+from ridelib.scenario import PARTS, SCENARIO_FIELDS, SCENARIOS, Scenario
 from ridelib.study.published import ALPHA_COLUMN, figure_name, paper_table
 from ridelib.study.report import (
     NO_SPREAD,
@@ -79,6 +78,7 @@ class Tables:
         limits = runs.attrs.get("limits", {})
         names = (*limits, *(row["scenario"] for row in first))
         self.scenarios = {name: known[name] for name in names if name in known}
+        self._parts = runs.groupby("scenario")[[name for name in PARTS if name in runs]].first()
         self.limits = {name: limits.get(name, "") for name in self.scenarios}
         self.attrs = inherited(runs)
         self.alphas = sweep_of(runs).tolist()
@@ -105,9 +105,9 @@ class Tables:
 
     def settings(self) -> pd.DataFrame:
         """Table 2."""
-        table = pd.DataFrame(map(asdict, self.scenarios.values()), list(self.scenarios))
+        table = pd.DataFrame(map(Scenario._settings, self.scenarios.values()), list(self.scenarios))
         table["lead_time_s"] = [f"{least}-{most}" for least, most in table["lead_time_s"]]
-        return self._noted(table)
+        return self._noted(table.join(self._parts))
 
     def best_gains(self) -> pd.DataFrame:
         """Table 3, with the best gain's interval, and the α that history alone would choose."""

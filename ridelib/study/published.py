@@ -38,7 +38,9 @@ def all_in_manhattan(trips: pd.DataFrame) -> bool:
 @takes_tables
 def closest_scenarios(scenario: Scenario, requests: pd.DataFrame) -> list[str]:
     """The paper's scenarios that a run is best compared with, the closest last."""
-    names = [name for name, known in SCENARIOS.items() if known == scenario] or ["base"]
+    names = [
+        name for name, known in SCENARIOS.items() if known._changes() == scenario._changes()
+    ] or ["base"]
     if names == ["base"] and all_in_manhattan(requests):
         names.append("manhattan")
     return names

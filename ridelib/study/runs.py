@@ -49,6 +49,7 @@ class _Run:
             "alpha": getattr(self.policy, "alpha", np.nan),
             **self.figures,
             **scenario,
+            **{name: part.name for name, part in self.case.scenario._parts().items()},
             "data_digest": digest(self.case.settings["history_digest"], self.day.digest),
             "points_digest": self.case.settings["points_digest"],
             "format": FORMAT,
@@ -69,9 +70,11 @@ def _submit(
         if day not in data:
             (data[day],) = client.scatter([day.trips], hash=False)
     city = case.city if case.scenario.area != "all" else None
-    job = tasks.Job(
+    job: Any = tasks.Job(
         case.scenario, case.seed, case.share, case.points, city, policies, MODEL_REVISION
     )
+    if case.scenario._parts():  # They are too large to travel inside a task.
+        (job,) = client.scatter([job], hash=False)
     options: dict[str, Any] = {"pure": False, "priority": -rank, "fifo_timeout": "0s"}
     fitted = client.submit(tasks.fit, job, *(data[day] for day in history), **options)
     return fitted, {

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+import ridelib
 from ridelib import checks
 from ridelib.files import PathLike
 from ridelib.inputs.city import City, city_of
@@ -20,9 +21,12 @@ from ridelib.inputs.reading.columns import Columns
 from ridelib.inputs.reading.read import read_trips
 from ridelib.inputs.reading.sources import Paths
 from ridelib.inputs.requests import with_true_times
+from ridelib.inputs.streets.network import Streets
+from ridelib.inputs.tables import trip_arrays
 from ridelib.model.compare import distinct_names
+from ridelib.model.measure import check_coverage
 from ridelib.model.policy import Policy
-from ridelib.provenance import inherited
+from ridelib.provenance import inherited, labelled, made_in
 from ridelib.scenario import SCENARIOS, Scenario
 from ridelib.study.case import Case, chosen_scenarios, days_in, within_history
 from ridelib.study.report import sweep_of
@@ -35,8 +39,9 @@ OwnScenarios = Mapping[str, Scenario | Mapping[str, Any]] | None
 class Study:
     """The steps of notebook 2 in one object, for runs over many scenarios and for the explorer.
 
-    The fields are that notebook's parameters. `trips` and `points` may be frames too, and `city` a
-    `City`. Files are read on first use.
+    The fields are that notebook's parameters. `trips` and `points` may be frames too, `city` a
+    `City`, and `streets` a `Streets`. Every scenario with no streets of its own gets those. Files
+    are read on first use.
     """
 
     trips: Paths | pd.DataFrame | None = None
@@ -64,6 +69,7 @@ class Study:
     lead_times: str | None = None
     spread_times: bool | None = True
     seed: int = 0
+    streets: Streets | PathLike | None = None
 
     @classmethod
     def of(cls, parameters: Mapping[str, Any]) -> "Study":
@@ -124,6 +130,20 @@ class Study:
         )
         return replace(split, history=history, test=test)
 
+    @property
+    def data(self) -> str:
+        """What captions call the trips, and the streets if there are any."""
+        return str(labelled({"data": self.split.name}, self._network)["data"])
+
+    @cached_property
+    def _network(self) -> Streets | None:
+        if self.streets is None or isinstance(self.streets, Streets):
+            return self.streets
+        return ridelib.read_streets(self.streets, self.place, crs=self.crs)
+
+    def _on_streets(self, scenario: Scenario) -> Scenario:
+        return replace(scenario, streets=scenario.streets or self._network)
+
     @cached_property
     def place(self) -> City:
         return city_of(self.records, self.city, self.exclude, **self._file_options)
@@ -131,7 +151,8 @@ class Study:
     def meeting_points(self, scenario: Scenario) -> pd.DataFrame:
         """The user's own points, or the scenario's grid."""
         if self.points is None:
-            return meeting_points(self.place, scenario.spacing_m, self.grid_offset)
+            streets = self._on_streets(scenario).streets
+            return meeting_points(self.place, scenario.spacing_m, self.grid_offset, streets=streets)
         if isinstance(self.points, pd.DataFrame):
             return self.points
         return read_points(self.points, city=self.place, **self._file_options)
@@ -149,7 +170,7 @@ class Study:
         return ""
 
     def _base_case(self, policies: Sequence[Policy]) -> Case:
-        base, (history, test) = Scenario(), map(days_in, self.split)
+        base, (history, test) = self._on_streets(Scenario()), map(days_in, self.split)
         points, share = self.meeting_points(base), self.split.test_share
         return Case({}, base, self.seed, points, self.place, policies, history, test, share)
 
@@ -164,6 +185,9 @@ class Study:
         whole = self._base_case(policies)
         parts = {"test": whole, "history": within_history(replace(whole, policies=sweep))}
         seeds = list(dict.fromkeys(checks.whole("seeds", n, 0) for n in seeds)) or [self.seed]
+        scenarios = {name: self._on_streets(own) for name, own in scenarios.items()}
+        for own_streets in dict.fromkeys(own.streets for own in scenarios.values() if own.streets):
+            check_coverage(Scenario(streets=own_streets), trip_arrays(self.split.test), "trips")
         cases = []
         for name, scenario in scenarios.items():
             if name not in SCENARIOS:
@@ -217,7 +241,9 @@ class Study:
         sweep = [policy for policy in policies if policy.name in ("Nearest", *curve.index)]
         cases = self._cases(chosen, policies, sweep, seeds)
         runs = self._computed(cases, folder, workers=workers, scheduler=scheduler)
-        runs.attrs = inherited(self.split.test, self.place, cases[0].points)
+        parts = dict.fromkeys(part for case in cases for part in case.scenario._parts().values())
+        sources = filter(None, [self.place, self._network])
+        runs.attrs = labelled(inherited(self.split.test, *sources, cases[0].points), *parts)
         runs.attrs["limits"] = {name: self._limit(name, own) for name, own in chosen.items()}
         runs.attrs["notes"] = self.split.notes
         return runs
@@ -238,5 +264,5 @@ class Study:
         """
         cases = self._cause_cases(offsets_each_way, seed_count)
         gains = cause_gains(self._computed(cases, folder, workers=workers, scheduler=scheduler))
-        gains.attrs = inherited(self.split.test)
+        gains.attrs = made_in(cases[0].scenario, self.split.test)
         return gains

@@ -15,7 +15,7 @@ from ridelib.inputs.tables import TRIP_COLUMNS, require_columns
 from ridelib.model.compare import compare
 from ridelib.model.policy import Policy
 from ridelib.policies.lineup import fit_all
-from ridelib.provenance import inherited, steps_of
+from ridelib.provenance import inherited, labelled, steps_of
 from ridelib.scenario import scenarios_of
 
 
@@ -62,10 +62,13 @@ def sweep(
         )
         if requests.empty:
             warn(f"Scenario {name} has no requests, and so no rows.")
-        own_points = meeting_points(city, scenario.spacing_m) if points is None else points
+        own_points = points
+        if own_points is None:
+            own_points = meeting_points(city, scenario.spacing_m, streets=scenario.streets)
         fitted = fit_all(policies, history, own_points, scenario)
         tables.append(compare(requests, own_points, fitted, scenario))
         tables[-1].insert(0, "scenario", name)
     runs = pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
-    runs.attrs = inherited(requests) | {"made_with": steps_of(later_trips)}
+    parts = (part for own in chosen.values() for part in own._parts().values())
+    runs.attrs = labelled(inherited(requests), *parts) | {"made_with": steps_of(later_trips)}
     return runs

@@ -43,7 +43,9 @@ def cause_cases(base: Case, offsets_each_way: int, seeds: int) -> list[Case]:
             case(
                 "grid offset",
                 f"{east:.2f}, {north:.2f}",
-                points=meeting_points(base.city, base.scenario.spacing_m, (east, north)),
+                points=meeting_points(
+                    base.city, base.scenario.spacing_m, (east, north), streets=base.scenario.streets
+                ),
             )
             for east, north in offsets
         ),
