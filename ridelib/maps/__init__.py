@@ -1,7 +1,8 @@
 """Maps. Each is a `folium.Map` that takes more layers, and that can draw itself as a picture.
 
-Every function here also takes `title=`, and `tiles=` with the name of a tile provider. Its `city`
-gives the outline and the names. The default is New York, or else the land around the data.
+Every function here also takes `title=`, `streets=` to draw as the base (a run brings its own), and
+`tiles=` with the name of a tile provider. Its `city` gives the outline and the names. The default
+is New York, or else the land around the data.
 """
 
 from ridelib.maps.atlas import demand, pairs, points

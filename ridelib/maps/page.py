@@ -19,8 +19,11 @@ from ridelib.files import atomic, write_text
 from ridelib.inputs.city import City
 from ridelib.inputs.days import data_name
 from ridelib.inputs.grid import require_city
+from ridelib.inputs.streets.network import Streets, require_streets
 from ridelib.maps.layers import Bounds, Label, Layer, base_layers, frame_of, place_labels
 from ridelib.maps.picture import MOST_LABELS, draw_map, figure_inches
+from ridelib.maps.streets import street_layers
+from ridelib.provenance import labelled
 from ridelib.style import BORDER, LAND, OUTSIDE, PARK, axes, name_data
 
 _MOST_SVG_SHAPES = 5_000
@@ -189,6 +192,7 @@ class Map(folium.Map):
         bounds: Bounds | None = None,
         labels: Sequence[Label] = (),
         steps: Sequence[str] = (),
+        streets: Streets | None = None,
     ) -> None:
         require_city(city)
         many = sum(len(layer.shapes) for layer in layers if layer.step is None) > _MOST_SVG_SHAPES
@@ -199,6 +203,11 @@ class Map(folium.Map):
         self.labels = [*labels, *place_labels(city, layers)]
         self.default_js, self.default_css = list(self.default_js), list(self.default_css)
         self._base, self._links = base_layers(city), (len(self.default_js), len(self.default_css))
+        self._streets = streets
+        if streets is not None:
+            require_streets(streets)
+            self._base += street_layers(streets, self.bounds)
+            self.caption = labelled({"data": self.caption}, streets)["data"]
         self._groups = [_geojson(layer).add_to(self).get_name() for layer in self._base + layers]
         west, south, east, north = self.bounds
         self.fit_bounds([[south, west], [north, east]])

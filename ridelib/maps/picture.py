@@ -44,8 +44,9 @@ def _draw_layer(ax: Axes, layer: Layer, order: int) -> None:
         else:
             ax.scatter(places[:, 0], places[:, 1], (1.2 * sizes) ** 2, layer.colour, lw=0, **common)
     elif layer.dimensions() == 1:
-        lines = [shapely.get_coordinates(line) for line in layer.shapes]
-        common |= {"colors": layer.colour, "linewidths": 0.6 * sizes}
+        parts, shape = shapely.get_parts(layer.shapes, return_index=True)
+        lines = [shapely.get_coordinates(line) for line in parts]
+        common |= {"colors": layer.colour, "linewidths": 0.6 * sizes[shape]}
         ax.add_collection(LineCollection(lines, **common))
     else:
         edge = BORDER if layer.colour in (LAND, PARK) else layer.colour

@@ -28,6 +28,7 @@ from ridelib.maps.layers import (
     scaled,
 )
 from ridelib.maps.page import Map
+from ridelib.maps.streets import WalksFrom
 from ridelib.model.explain import Explanation
 from ridelib.model.finder import rules_of
 from ridelib.model.result import Result
@@ -39,6 +40,7 @@ REASONS = {
     "no_point_in_reach": ("No point in reach", RED),
     "party_too_large": ("Party too large", GREEN),
     "too_late": ("Cannot get there in time", PURPLE),
+    "off_network": ("Off the streets", ORANGE),
 }
 # These keep a page for a whole day under 5 MB.
 _MOST_FLOWS, _MOST_PLAYED, _MOST_NEARBY = 150, 9000, 25
@@ -61,6 +63,11 @@ def _city(city: City | None, result: Result) -> City:
     return city or (
         city_of(result.requests) if len(result.requests) else atlas.city_around(result.points)
     )
+
+
+def _over(result: Result | Explanation, options: dict[str, Any]) -> dict[str, Any]:
+    """A map's options, with the run's streets as its base."""
+    return {"streets": result.scenario.streets} | options
 
 
 def point_use(trips: pd.DataFrame, end: str, point_count: int) -> Ints:
@@ -95,7 +102,9 @@ def use(
     name = f"{used:,} points in use" + f", the busiest {len(ids):,} shown" * int(used > len(ids))
     layer = point_layer(name, result.points, city, ids, BLUE, size, details, trips[ids])
     note = "A larger circle has more trips."
-    return Map(result.name + when(hour), city, [layer], result.requests, note, **options)
+    return Map(
+        result.name + when(hour), city, [layer], result.requests, note, **_over(result, options)
+    )
 
 
 def lead_map(
@@ -133,6 +142,7 @@ def difference(
     if one == other:
         one, other = f"the first {one}", f"the second {other}"
     counts = {one: use_in(first, end, hour), other: use_in(second, end, hour)}
+    options = _over(first, options)
     return lead_map(ENDS[end] + when(hour), counts, first.points, city, first.requests, **options)
 
 
@@ -146,7 +156,9 @@ def shared(
     top = saved.agg(riders="size", saved_km="sum").nlargest(_MOST_FLOWS, "saved_km").reset_index()
     top.attrs["data"] = data_name(result.requests)
     title = f"Shared flows{when(hour)}: the top {len(top)} pairs"
-    return atlas.pairs(top, result.points, "saved_km", city, **{"title": title} | options)
+    return atlas.pairs(
+        top, result.points, "saved_km", city, **_over(result, {"title": title} | options)
+    )
 
 
 def _origins(requests: pd.DataFrame, chosen: Any) -> tuple[Any, Any]:
@@ -169,10 +181,12 @@ def unserved(
     commonest = counts.idxmax(axis=1)
     kinds = {
         f"{text} ({counts[text].sum():,})": (colour, commonest == text)
-        for text, colour in REASONS.values()
+        for key, (text, colour) in REASONS.items()
+        if key != "off_network" or result.scenario.streets
     }
     layers = cell_layers(counts, cell_m, city, counts.sum(axis=1), kinds)
     note = f"A circle has the colour of the commonest reason in its square of {cell_m:,} m."
+    options = _over(result, options)
     return Map(f"Unserved requests{when(hour)}", city, layers, result.requests, note, **options)
 
 
@@ -202,7 +216,9 @@ def playback(
         layers.append(layer)
     steps = pd.date_range(begin, periods=60 // _STEP_MINUTES, freq=f"{_STEP_MINUTES}min")
     title, times = f"Departures under {result.name}{when(begin.hour)}", steps.strftime("%H:%M")
-    return Map(title, city, layers, result.requests, note, steps=list(times), **options)
+    return Map(
+        title, city, layers, result.requests, note, steps=list(times), **_over(result, options)
+    )
 
 
 def _nearby_trips(why: Explanation, ends: Any) -> pd.DataFrame:
@@ -215,21 +231,44 @@ def _nearby_trips(why: Explanation, ends: Any) -> pd.DataFrame:
     return why.planned[near].iloc[np.argsort(farther_m[near])[:_MOST_NEARBY]].reset_index()
 
 
+def _walking_layers(why: Explanation, ends: Any, names: pd.DataFrame) -> list[Layer]:
+    """What can be reached on foot, and on streets the walks to the points and to those chosen."""
+    reach_m, streets = rules_of(why.scenario).reach_m, why.scenario.streets
+    if streets is None:
+        ring = reach_m * np.exp(np.linspace(0, 2j * np.pi, 65)).view(float).reshape(-1, 2)
+        circles = shapely.polygons(ends[:, None] + ring / metres_per_degree(ends[0, 1]))
+        return [Layer("Walking circles", circles, SKY, names, 1, 0.25)]
+    walks = [WalksFrom(streets, end, reach_m) for end in ends]
+    places = why.points[["lon", "lat"]].to_numpy(float)
+    layers = [Layer("Within a walk", np.array([w.reachable() for w in walks]), SKY, names, 1.6)]
+    chosen = why.pairs["chosen"]
+    kinds = (("Other walks", why.pairs, BLUE, 1.2), ("Chosen walks", why.pairs[chosen], RED, 4))
+    for name, pairs, colour, width in kinds:
+        rows = [
+            (walks[end].to(places[point]), point, round(metres))
+            for end, walk in enumerate(("walk_to_m", "walk_from_m"))
+            for point, metres in dict(zip(pairs[PAIR[end]], pairs[walk], strict=True)).items()
+        ]
+        table = pd.DataFrame(rows, columns=["shape", "Point", "Walk (m)"])
+        layers.append(Layer(name, table.pop("shape").to_numpy(), colour, table, width))
+    return layers
+
+
 @takes_tables
 def decision(why: Explanation, city: City | None = None, **options: Any) -> Map:
     """Why this meeting point? One request of `rl.explain`, with its pairs and the trips near it."""
     points, city = why.points, city or atlas.city_around(why.points)
     ends = why.request[list(COORDINATES)].to_numpy(float).reshape(2, 2)
     names = pd.DataFrame({"End": ["Origin", "Destination"], "Place": city.names_at(*ends.T)})
-    angle, reach_m = np.linspace(0, 2 * np.pi, 65), rules_of(why.scenario).reach_m
-    ring = reach_m * np.column_stack([np.cos(angle), np.sin(angle)]) / metres_per_degree(ends[0, 1])
+    reach, *walks = _walking_layers(why, ends, names)
     pairs, chosen = why.pairs.drop(columns="chosen"), why.pairs["chosen"]
     ids = np.unique(why.pairs[PAIR])
     layers = [
-        Layer("Walking circles", shapely.polygons(ends[:, None] + ring), SKY, names, 1, 0.25),
+        reach,
         pair_layer("Feasible pairs", points, city, pairs[~chosen][:MOST_SHAPES], GREY, 1),
         pair_layer("Planned trips nearby", points, city, _nearby_trips(why, ends), PURPLE, 1.5),
         pair_layer("Chosen pair", points, city, pairs[chosen], ORANGE, 6),
+        *walks,
         point_layer("Meeting points", points, city, ids, BLACK, 3.5),
         Layer("Origin", shapely.points(ends[:1]), BLUE, names[:1], 6),
         Layer("Destination", shapely.points(ends[1:]), GREEN, names[1:], 6),
@@ -240,7 +279,7 @@ def decision(why: Explanation, city: City | None = None, **options: Any) -> Map:
         note += f" It joins trip {why.answer['trip']}, so the scores did not decide."
     title = f"Request {why.request.name}: {why.answer['status'].replace('_', ' ')}"
     options = {"bounds": frame_of(layers[:1]), "labels": labels} | options
-    return Map(title, city, layers, why.pairs, note, **options)
+    return Map(title, city, layers, why.pairs, note, **_over(why, options))
 
 
 def change_map(
@@ -267,4 +306,4 @@ def served_change(before: Result, after: Result, city: City | None = None, **opt
     if not before.requests[ends].equals(after.requests[ends]):
         raise ValueError("Both runs must answer the same requests")
     first, second = (own.assignments["status"] != "unserved" for own in (before, after))
-    return change_map(before.requests, first, second, city, **options)
+    return change_map(before.requests, first, second, city, **_over(after, options))
