@@ -33,6 +33,9 @@ def _parser() -> argparse.ArgumentParser:
             metavar="PATH",
             help="files, folders or globs (default: synthetic New York demand)",
         )
+        job.add_argument(
+            "--streets", metavar="FILE", help="to walk and drive on (default: straight lines)"
+        )
         job.add_argument("--out", default=".", metavar="DIR", help="default: the current folder")
         job.add_argument(
             "-p",
@@ -90,7 +93,8 @@ def _run_job(arguments: argparse.Namespace) -> None:
     if arguments.list:
         print("\n\n".join(f"## {own.stage}\n{own.parameters_cell}" for own in notebooks))
         return
-    given = dict(arguments.parameters) | ({"trips": arguments.trips} if arguments.trips else {})
+    files = {name: own for name in ("trips", "streets") if (own := getattr(arguments, name))}
+    given = dict(arguments.parameters) | files
     parameters = checked_parameters(notebooks, given)
     out = Path(given.get("out") or arguments.out).expanduser().absolute()
     if changed := changed_settings(notebooks, parameters):

@@ -17,6 +17,7 @@ from ridelib.policies.lookahead import Lookahead
 from ridelib.policies.paper import Weighted
 from ridelib.policies.popularity import Popularity
 from ridelib.policies.stored import parse_policy
+from ridelib.provenance import labelled
 from ridelib.scenario import Scenario
 from ridelib.study.study import Study
 
@@ -26,7 +27,7 @@ def _only(scenario: Scenario, *names: str) -> Scenario:
     return replace(Scenario(), **{name: getattr(scenario, name) for name in names})
 
 
-_DEMAND = ("area", "volume")
+_POINTS, _DEMAND = ("spacing_m", "streets"), ("area", "volume")
 
 
 class CachedDay:
@@ -36,7 +37,7 @@ class CachedDay:
         days = dict(by_day(study.split.test))
         self.study, self.date = study, one_of("day", str(day or min(days)), days)
         self._trips = {"test": days[self.date], "history": study.split.history}
-        self.data = data_name(days[self.date])
+        self.data = labelled({"data": data_name(days[self.date])}, study._network)["data"]
         self.work: Counter[str] = Counter()  # How often each step has been done.
         self._points = lru_cache(8)(self._make_points)
         self._requests = lru_cache(6)(self._make_requests)
@@ -66,7 +67,7 @@ class CachedDay:
         return simulate(self.requests(scenario), self.points(scenario), fitted, scenario)
 
     def points(self, scenario: Scenario) -> pd.DataFrame:
-        return self._points(_only(scenario, "spacing_m"))
+        return self._points(_only(scenario, *_POINTS))
 
     def requests(self, scenario: Scenario, part: str = "test") -> pd.DataFrame:
         return self._requests(part, _only(scenario, *_DEMAND, "lead_time_s"))
@@ -74,10 +75,10 @@ class CachedDay:
     def policy(self, scenario: Scenario, name: str) -> Policy:
         policy = parse_policy(name)
         if isinstance(policy, Weighted):
-            key = _only(scenario, "spacing_m", *_DEMAND, *popularity.DEPENDS_ON)
+            key = _only(scenario, *_POINTS, *_DEMAND, *popularity.DEPENDS_ON)
             return policy.using(self._popularity(key))
         if isinstance(policy, Lookahead):
             timing = ("lead_time_s", "max_time_diff_s")
-            key = _only(scenario, "spacing_m", *_DEMAND, *timing, *lookahead.DEPENDS_ON)
+            key = _only(scenario, *_POINTS, *_DEMAND, *timing, *lookahead.DEPENDS_ON)
             return policy._fitted_like(self._forecast(key))
         return policy

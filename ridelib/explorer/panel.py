@@ -13,6 +13,7 @@ from ridelib.explorer.day import CachedDay
 from ridelib.explorer.views import VIEWS, View
 from ridelib.maps.page import Map
 from ridelib.policies.lineup import ALPHAS
+from ridelib.provenance import labelled
 from ridelib.study.case import chosen_scenarios
 from ridelib.study.study import OwnScenarios, Study
 
@@ -56,7 +57,8 @@ class Explorer:
         tiles: str | None = None,
     ) -> None:
         self.day, self.tiles = CachedDay(study, day), tiles
-        self.data, self.scenarios = self.day.data, chosen_scenarios([], own_scenarios)
+        self.data, chosen = self.day.data, chosen_scenarios([], own_scenarios)
+        self.scenarios = {name: study._on_streets(own) for name, own in chosen.items()}
         busiest = self.day.requests(self.scenarios["base"])["start_time"].dt.hour.mode()
         self.controls: dict[str, Any] = {
             "scenario": widgets.Dropdown(options=list(self.scenarios), description="Scenario"),
@@ -110,7 +112,8 @@ class Explorer:
         pages = "".join(part._frame("height:520px") for part in parts if isinstance(part, Map))
         rest = "".join(_as_html(part) for part in parts if not isinstance(part, Map))
         self.shown.value = f'<div class="side">{pages}</div><div class="below">{rest}</div>'
-        notes = [f"Data: {self.data}.", f"Drawn in {time.perf_counter() - began:.1f} s."]
+        data = labelled({"data": self.data}, *view.scenario._parts().values())["data"]
+        notes = [f"Data: {data}.", f"Drawn in {time.perf_counter() - began:.1f} s."]
         notes += dict.fromkeys(str(warning.message) for warning in noticed)
         self.status.value = html.escape(" ".join(notes))
 

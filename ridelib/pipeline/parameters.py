@@ -3,7 +3,7 @@
 import ast
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, fields
+from dataclasses import fields
 from functools import partial
 from typing import Any
 
@@ -27,7 +27,7 @@ from ridelib.scenario import DAY_S, SCENARIO_FIELDS, Scenario
 from ridelib.study.case import chosen_scenarios
 from ridelib.study.study import Study
 
-PATHS = ("trips", "zones", "city", "exclude", "points", "sites", "keep")
+PATHS = ("trips", "zones", "city", "exclude", "points", "sites", "keep", "streets")
 # These change how a stage runs or looks, not what it computes.
 FREE = ("out", "tiles", "workers", "scheduler")
 _TEXT = ("out", "area", "scenario", "timezone", "time_format", "encoding", "tiles", "scheduler")
@@ -36,6 +36,7 @@ _DATA = plain({field.name: field.default for field in fields(Study)})
 _SCENARIO = {"scenario": "base"} | dict.fromkeys(SCENARIO_FIELDS)
 _POLICIES = {"alphas": [*ALPHAS], "overlap_radius": 1.0, "overlap_formula": "sum", "policies": []}
 _CLUSTER, _TILES = {"workers": None, "scheduler": None}, {"tiles": None}
+_GRID_OFFSETS = [[0.5, 0.5], [0.17, 0.83], [0.83, 0.17]]
 # A test keeps the notebooks' own cells equal to these. Every notebook also has `out`.
 SHIPPED: dict[str, dict[str, Any]] = {
     "00_index": {"trips_per_day": 100_000},
@@ -51,7 +52,7 @@ SHIPPED: dict[str, dict[str, Any]] = {
     "07_study_tables": {},
     "08_replication": {"offsets_each_way": 3, "seed_count": 5} | _CLUSTER,
     "09_beyond": {
-        "grid_offsets": [[0.5, 0.5], [0.17, 0.83], [0.83, 0.17]],
+        "grid_offsets": _GRID_OFFSETS,
         "alphas": [0, 0.1, 0.2, 0.3, 0.4, 0.5],
         "shifts_s": [0, 60, 120, 180, 240, 300],
         "bound_days": 5,
@@ -61,6 +62,11 @@ SHIPPED: dict[str, dict[str, Any]] = {
     "11_placement": {"spacings_m": [900, 600, 450], "n": None, "min_distance_m": 300, "alpha": 0.3}
     | {"sites": None, "keep": None, "tiles": None},
     "12_explorer": _DATA | {"synthetic_days": 2, "own_scenarios": None} | _TILES,
+    "13_streets": {
+        "alphas": [0, 0.1, 0.2, 0.3, 0.5, 0.7, 1],
+        "spacings_m": [300, 400, 500, 600, 800],
+    }
+    | {"grid_offsets": _GRID_OFFSETS, "alpha": 0.3, "tiles": None},
 }
 _ANY = {name: value for own in SHIPPED.values() for name, value in own.items()}
 
@@ -172,7 +178,7 @@ def scenario_in(parameters: Mapping[str, Any]) -> Scenario:
 def with_scenario(parameters: Mapping[str, Any]) -> dict[str, Any]:
     """The parameters, with the value that holds for each field of their scenario."""
     return (
-        {**parameters, **asdict(scenario_in(parameters))}
+        {**parameters, **scenario_in(parameters)._settings()}
         if "scenario" in parameters
         else {**parameters}
     )

@@ -17,6 +17,7 @@ from ridelib.inputs.city import City
 from ridelib.inputs.days import data_name
 from ridelib.inputs.frames import takes_tables
 from ridelib.inputs.reading.sources import file_settings
+from ridelib.inputs.streets.network import Streets
 from ridelib.pipeline.latex import as_latex
 from ridelib.pipeline.parameters import (
     FREE,
@@ -30,11 +31,12 @@ from ridelib.pipeline.parameters import (
 )
 from ridelib.pipeline.records import FORMAT, Record, Records, StaleInput, fingerprint
 from ridelib.policies.popularity import Popularity
-from ridelib.provenance import MadeWith, outdated, plain, steps_of
+from ridelib.provenance import MadeWith, labelled, outdated, plain, steps_of
 from ridelib.scenario import SCENARIO_FIELDS, Scenario
 
 # What a saved frame says of its data goes into the record, and comes back with `load`.
 _FACTS = ("notes", "limits")
+_KINDS_OF_PART: dict[str, Any] = {"streets": Streets}
 
 
 def _injected() -> dict[str, Any]:
@@ -107,14 +109,29 @@ class Stage:
     def data(self, name: str) -> None:
         self.facts["data"] = name
 
-    @property
+    @cached_property
     def scenario(self) -> Scenario:
         """The one that the earlier stages ran with."""
         if "scenario" not in self.parameters:
             raise ValueError(
                 f"No stage before {self.name} has a scenario. Come after '02_prepare'."
             )
-        return scenario_in(self.parameters)
+        parts = {
+            name: _KINDS_OF_PART[name]._from_frames(*map(self.load, frames))
+            for name, frames in self.facts.get("scenario_parts", {}).items()
+        }
+        return Scenario.named(scenario_in(self.parameters), **parts)
+
+    def _save_parts(self, scenario: Scenario) -> None:
+        """Store the scenario's streets, so that later stages run on the very same."""
+        saved: dict[str, list[str]] = {}
+        for name, part in scenario._parts().items():
+            self.data = labelled({"data": self.data}, part)["data"]
+            for number, frame in enumerate(part._to_frames(), 1):
+                saved.setdefault(name, []).append(f"{self.name}_{name}_{number}")
+                self.save(saved[name][-1], frame)
+        if saved or "scenario_parts" in self.facts:
+            self.facts["scenario_parts"] = saved
 
     @cached_property
     def city(self) -> City:
@@ -202,7 +219,8 @@ class Stage:
 
     def map(self, name: str, page: Any) -> Any:
         """Write one of `rl.maps` as a page and as a picture, and return it for showing."""
-        page.caption = self.data or page.caption
+        named = labelled({"data": self.data or page.caption}, getattr(page, "_streets", None))
+        page.caption = named["data"]
         paths = [self._output("figures", f"{name}.{ending}") for ending in ("html", "png")]
         for path in paths:
             page.save(path)
@@ -218,11 +236,16 @@ class Stage:
                 values than these, as after a skipped cell, is refused.
         """
         own = {k: understood(k, v) if is_ours(k, self.name) else v for k, v in parameters.items()}
+        corners = {}
         if "scenario" in own:
-            own |= (
-                {"scenario": "base"} | dict.fromkeys(SCENARIO_FIELDS) | scenario_in(own)._changes()
-            )
-        settings = with_scenario(self.parameters | own)
+            scenario = scenario_in(own)
+            if own.get("streets") and scenario.streets is None:
+                raise StaleInput("The scenario lacks the streets. Run all cells from the top.")
+            self._save_parts(scenario)
+            if "streets" in own:
+                corners["corners_of"] = scenario._settings().get("streets_digest")
+            own |= {"scenario": "base"} | dict.fromkeys(SCENARIO_FIELDS) | scenario._changes()
+        settings = with_scenario(self.parameters | own) | corners
         paths = [name for name in PATHS if name in own and is_ours(name, self.name)]
         settings |= file_settings(**{name: own[name] for name in paths})
         for name, steps in self._steps.items():

@@ -22,6 +22,10 @@ CASES = {
     "10_your_policy": ({"costs_per_km": [1]}, "data/results/your_policies.csv"),
     "11_placement": ({"spacings_m": []}, "data/results/placed_points.geojson"),
     "12_explorer": (SMALL, "figures/explorer/playback.html"),
+    "13_streets": (
+        {"grid_offsets": [[0.5, 0.5]], "alphas": [0], "spacings_m": [700]},
+        "data/results/streets_savings.csv",
+    ),
 }
 
 
