@@ -57,7 +57,8 @@ def street_layers(streets: Streets, bounds: Bounds) -> list[Layer]:
     for name, colour, drive in kinds[: 1 + (span < _CLOSE_UP_DEGREES)]:
         lines = streets._remembered(name, partial(_all_strokes, streets, drive))
         lines = shapely.get_parts(shapely.clip_by_rect(lines, *around))
-        lines = shapely.simplify(lines[np.argsort(-shapely.length(lines))], span / 4000, False)
+        lines = lines[np.argsort(-shapely.length(lines))]
+        lines = shapely.simplify(lines, span / 4000, preserve_topology=False)
         lines = lines[~shapely.is_empty(lines)]
         lines = lines[np.cumsum(shapely.get_num_coordinates(lines)) <= room]
         room -= shapely.get_num_coordinates(lines).sum()

@@ -103,7 +103,8 @@ def test_arguments_are_as_for_straight_lines():
 
 def test_streets_are_values():
     streets = town_streets()
-    streets.edges["length_m"] *= 2
+    edges = streets.edges
+    edges["length_m"] *= 2
     assert streets == town_streets() == pickle.loads(pickle.dumps(streets)) != town_streets(1)
     assert rl.Streets(streets.nodes, streets.edges) == streets
 
