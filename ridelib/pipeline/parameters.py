@@ -64,7 +64,7 @@ SHIPPED: dict[str, dict[str, Any]] = {
     "12_explorer": _DATA | {"synthetic_days": 2, "own_scenarios": None} | _TILES,
     "13_streets": {
         "alphas": [0, 0.1, 0.2, 0.3, 0.5, 0.7, 1],
-        "spacings_m": [300, 400, 500, 600, 800],
+        "spacings_m": [200, 300, 400, 500, 600, 800],
     }
     | {"grid_offsets": _GRID_OFFSETS, "alpha": 0.3, "tiles": None},
 }
