@@ -52,11 +52,16 @@ def within_ratio(rules: Rules, walk_to_m: float, walk_from_m: float, direct_m: f
 
 
 @hot
+def walk_s(rules: Rules, walk_m: float) -> int:
+    return math.ceil(walk_m / rules.speed_m_s)
+
+
+@hot
 def departure_window(
     rules: Rules, request_s: int, start_s: int, walk_to_m: float
 ) -> tuple[int, int]:
     """The first and last second at which a rider can leave a pick-up (4, 7, 9, 12, 14)."""
-    arrival_s = request_s + math.ceil(walk_to_m / rules.speed_m_s)
+    arrival_s = request_s + walk_s(rules, walk_to_m)
     return max(start_s - rules.max_time_diff_s, arrival_s), start_s + rules.max_time_diff_s
 
 
