@@ -23,6 +23,7 @@ from ridelib.model.result import Result
 from ridelib.planning.hindsight import hindsight
 from ridelib.planning.placement import place_points
 from ridelib.policies.custom import Custom
+from ridelib.policies.deferred import Deferred
 from ridelib.policies.lineup import fit_all
 from ridelib.policies.lookahead import Lookahead
 from ridelib.policies.paper import Nearest, Weighted
@@ -48,6 +49,7 @@ __all__ = [
     "SCENARIOS",
     "City",
     "Custom",
+    "Deferred",
     "Dispatcher",
     "Explorer",
     "Lookahead",

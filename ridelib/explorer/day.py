@@ -14,8 +14,7 @@ from ridelib.model.policy import Policy
 from ridelib.model.result import Result
 from ridelib.policies import lookahead, popularity
 from ridelib.policies.lookahead import Lookahead
-from ridelib.policies.paper import Weighted
-from ridelib.policies.popularity import Popularity
+from ridelib.policies.popularity import Popularity, UsesPopularity
 from ridelib.policies.stored import parse_policy
 from ridelib.provenance import labelled
 from ridelib.scenario import Scenario
@@ -74,7 +73,7 @@ class CachedDay:
 
     def policy(self, scenario: Scenario, name: str) -> Policy:
         policy = parse_policy(name)
-        if isinstance(policy, Weighted):
+        if isinstance(policy, UsesPopularity):
             key = _only(scenario, *_POINTS, *_DEMAND, *popularity.DEPENDS_ON)
             return policy.using(self._popularity(key))
         if isinstance(policy, Lookahead):

@@ -23,6 +23,10 @@ POLICIES = (
     *(f"Weighted({alpha:g})" for alpha in ALPHAS),
     "Lookahead",
     *(f"Lookahead(max_shift_s={shift})" for shift in (120, 300)),
+    "Lookahead(objective='vehicle_km')",
+    "Deferred",
+    *(f"Deferred(notice_s={notice})" for notice in (0, 300, 600)),
+    "Deferred(objective='vehicle_km')",
 )
 _STYLE = """<style>
 .ridelib table { border-collapse: collapse; font-size: 12px; line-height: 1.3; border: 0; }

@@ -206,13 +206,16 @@ def _hours_covered(run: Run, k: int, outlook: Outlook, departure_s: int) -> floa
 
 
 @hot
-def appraise(run: Run, k: int, demand: Floats, outlook: Outlook) -> int:
-    """Fill in each pair's best departure and its worth. Return the best (ties: less walking)."""
+def appraise(run: Run, k: int, demand: Floats, cost_km: Floats, outlook: Outlook) -> int:
+    """Fill in each pair's best departure and its worth. Return the best (ties: less walking).
+
+    `cost_km` counts against each pair's worth, unless it is empty.
+    """
     pairs, first, shift_s = run.pairs, run.pairs.start[k], outlook.max_shift_s
     seats = run.rules.capacity - run.requests.passengers[pairs.row[k]]
     fits = outlook.forecast.party_cdf[seats]
     rivals = _find_rivals(run, k, outlook) if fits else 0
-    best, best_rank = first, (-1.0, 0.0)
+    best, best_rank = first, (-np.inf, 0.0)
     for pair in range(first, pairs.start[k + 1]):
         worth, chosen_s = 0.0, departure_at(run, k, pair, 0)
         if fits and demand[pair]:
@@ -226,6 +229,7 @@ def appraise(run: Run, k: int, demand: Floats, outlook: Outlook) -> int:
                 if km > worth * (1 + 1e-9):
                     worth, chosen_s = km, departure_s
         outlook.expected_km[pair - first], outlook.departure_s[pair - first] = worth, chosen_s
+        worth -= cost_km[pair] if len(cost_km) else 0.0
         rank = (worth, -(pairs.walk_to_m[pair] + pairs.walk_from_m[pair]))
         if rank > best_rank:
             best, best_rank = pair, rank
@@ -233,11 +237,11 @@ def appraise(run: Run, k: int, demand: Floats, outlook: Outlook) -> int:
 
 
 @hot
-def run_lookahead(run: Run, k: int, demand: Floats, outlook: Outlook) -> int:
+def run_lookahead(run: Run, k: int, demand: Floats, cost_km: Floats, outlook: Outlook) -> int:
     """Answer requests from `k` on until the book must grow. Return the next to answer."""
     k = next_new_trip(run, k)
     while k < len(run.pairs.row):
-        pair = appraise(run, k, demand, outlook)
+        pair = appraise(run, k, demand, cost_km, outlook)
         if not open_trip(run, k, pair, outlook.departure_s[pair - run.pairs.start[k]]):
             return k + 1
         k = next_new_trip(run, k + 1)

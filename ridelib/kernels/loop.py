@@ -13,7 +13,7 @@ from ridelib.kernels.pairs import Pairs, window_of
 from ridelib.kernels.rules import Requests, Rules, party_fits, usual_departure
 
 STATUSES = ("shared", "new_trip", "unserved")
-SHARED, NEW_TRIP, UNSERVED = range(3)
+SHARED, NEW_TRIP, UNSERVED, BOOKED = range(4)  # No request stays booked to the end of a run.
 
 
 class Answers(NamedTuple):
@@ -28,6 +28,7 @@ class Answers(NamedTuple):
     departure_s: Ints
     walk_to_m: Floats
     walk_from_m: Floats
+    wait_s: Ints  # From the request until the rider is told.
 
 
 class Run(NamedTuple):
@@ -42,7 +43,7 @@ class Run(NamedTuple):
 
 def empty_answers(count: int) -> Answers:
     kinds = (np.int8, np.int8, float, np.int64, np.int64, np.int64, np.int64, float, float)
-    return Answers._make(np.zeros(count, kind) for kind in kinds)
+    return Answers._make(np.zeros(count, kind) for kind in (*kinds, np.int64))
 
 
 @hot

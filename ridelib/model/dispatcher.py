@@ -2,6 +2,8 @@
 
 import datetime as dt
 import threading
+from collections import deque
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +12,10 @@ import pandas as pd
 from ridelib.checks import number, whole
 from ridelib.inputs.frames import takes_tables
 from ridelib.inputs.tables import MAX_PARTY, TICKS_PER_SECOND, frozen
-from ridelib.kernels.loop import SHARED, STATUSES, UNSERVED, empty_answers
+from ridelib.kernels.loop import BOOKED, SHARED, STATUSES, UNSERVED, empty_answers
 from ridelib.kernels.pairs import REASONS
 from ridelib.kernels.rules import Requests
-from ridelib.model.engine import Engine
+from ridelib.model.engine import END_OF_TIME, Engine
 from ridelib.model.finder import PairFinder
 from ridelib.model.policy import Policy
 from ridelib.provenance import warn_if_outdated
@@ -23,7 +25,7 @@ Time = dt.datetime | np.datetime64 | str
 
 
 class Answer(NamedTuple):
-    """A row of `Result.assignments`. What does not apply is None."""
+    """A row of `Result.assignments`, or just the status "booked". What does not apply is None."""
 
     status: str
     reason: str | None = None
@@ -36,6 +38,42 @@ class Answer(NamedTuple):
     saved_km: float = 0.0
 
 
+class Details(NamedTuple):
+    """What a booked rider is told: the `request`'s label, and its row of `Result.assignments`."""
+
+    request: Hashable
+    told_time: pd.Timestamp
+    status: str
+    trip: int
+    pickup_point: int
+    dropoff_point: int
+    departure_time: pd.Timestamp
+    walk_to_m: float
+    walk_from_m: float
+    saved_km: float
+
+
+class _Clock(NamedTuple):
+    """The wall clock of a request's start: its lead on UTC, and the zone in which to answer."""
+
+    offset_s: int
+    zone: dt.tzinfo | None
+
+    def stamp(self, time_s: int) -> pd.Timestamp:
+        if self.zone is None:
+            return pd.Timestamp(np.datetime64(time_s, "s"))
+        return pd.Timestamp(np.datetime64(time_s - self.offset_s, "s"), tz="UTC").tz_convert(
+            self.zone
+        )
+
+
+def _ride(told: Any, clock: _Clock) -> tuple[Any, ...]:
+    """The fields from `trip` on, of one request's entries in `Answers`."""
+    saved_km = told["direct_m"] / 1000 if told["status"] == SHARED else 0.0
+    route = told["trip"], told["pickup"], told["dropoff"], clock.stamp(told["departure_s"])
+    return *route, told["walk_to_m"], told["walk_from_m"], saved_km
+
+
 def _stamp(name: str, value: Time) -> pd.Timestamp:
     try:
         if not isinstance(value, dt.datetime | np.datetime64 | str):
@@ -46,6 +84,10 @@ def _stamp(name: str, value: Time) -> pd.Timestamp:
     except ValueError as error:
         raise ValueError(f"{name} must be a date and time, not {value!r}: {error}") from None
     return stamp
+
+
+def _offset_s(stamp: pd.Timestamp, zone: dt.tzinfo | None) -> int:
+    return int(stamp.tz_convert(zone).utcoffset().total_seconds()) if stamp.tzinfo else 0
 
 
 def _seconds(stamp: pd.Timestamp, offset_s: int) -> int:
@@ -84,8 +126,11 @@ class Dispatcher:
         self._zone: dt.tzinfo | None = None  # The first that it is given is its wall clock.
         self._hours_seen: set[int] = set()
         self._lock = threading.Lock()
+        self._offers, self._done = 0, ""
+        self._unsent: deque[dict[str, Any]] = deque()
+        self._booked: dict[int, tuple[Hashable, _Clock]] = {}  # By the number of the offer.
         # Load the kernels now, with a party that nothing serves, so that no rider waits for that.
-        self._answer((0, 0, 0.0, 0.0, 0.0, 0.0, MAX_PARTY))
+        self._answer((-END_OF_TIME, 0, 0.0, 0.0, 0.0, 0.0, MAX_PARTY), _Clock(0, None))
 
     def offer(
         self,
@@ -95,44 +140,67 @@ class Dispatcher:
         origin: tuple[float, float],
         destination: tuple[float, float],
         passengers: int = 1,
+        label: Hashable = None,
     ) -> Answer:
-        """Answer one request for good. A request that is refused changes nothing."""
+        """Answer one request for good. A request that is refused changes nothing.
+
+        Under `Deferred` the status is "booked" or "unserved", and `due` gives the details. It names
+        the request by its `label`, or else by the number of offers before it.
+        """
         now, start = _stamp("request_time", request_time), _stamp("start_time", start_time)
         places = (*_place("origin", origin), *_place("destination", destination))
         party = whole("passengers", passengers, 1, MAX_PARTY)
         with self._lock:
             zone = self._zone or start.tzinfo or now.tzinfo
-            zoned = start if start.tzinfo else now
-            offset_s = (
-                int(zoned.tz_convert(zone).utcoffset().total_seconds()) if zoned.tzinfo else 0
-            )
+            offset_s = _offset_s(start if start.tzinfo else now, zone)
             now_s, start_s = _seconds(now, offset_s), _seconds(start, offset_s)
             if self._now_s is not None and now_s < self._now_s:
                 raise ValueError(
-                    f"request_time {request_time} is out of order: a request made at "
+                    f"request_time {request_time} is out of order: {self._done} "
                     f"{pd.Timestamp(self._now_s, unit='s')} has been answered already"
                 )
             if (hour := start_s // 3600 % 24) not in self._hours_seen:
                 self._policy._warn_of_gaps(np.array([start_s]))
                 self._hours_seen.add(hour)
-            answer = self._answer((now_s, start_s, *places, party))
-            self._now_s, self._zone = now_s, zone
-        if start.tzinfo and answer.departure_time:
-            utc = (answer.departure_time - pd.Timedelta(offset_s, "s")).tz_localize("UTC")
-            return answer._replace(departure_time=utc.tz_convert(start.tzinfo))
+            clock = _Clock(offset_s, start.tzinfo)
+            answer = self._answer((now_s, start_s, *places, party), clock)
+            if answer.status == "booked":
+                self._booked[self._offers] = self._offers if label is None else label, clock
+            self._now_s, self._zone, self._done = now_s, zone, "a request made at"
+            self._offers += 1
         return answer
 
-    def _answer(self, values: tuple[float, ...]) -> Answer:
+    def due(self, time: Time) -> list[Details]:
+        """The details that booked riders are told up to a time, each once and in that order.
+
+        That time has then come, so a request made before it is refused. Only `Deferred` has any.
+        """
+        stamp = _stamp("time", time)
+        with self._lock:
+            if (messages := self._engine.decider.messages) is None:
+                return []
+            until_s = _seconds(stamp, _offset_s(stamp, self._zone or stamp.tzinfo))
+            if self._now_s is None or until_s > self._now_s:
+                self._now_s, self._done = until_s, "a call for the details due by"
+            new = messages(until_s)
+            self._unsent.extend(
+                dict(zip(new.dtype.names or (), own, strict=True)) for own in new.tolist()
+            )
+            details = []
+            while self._unsent and self._unsent[0]["told_s"] <= until_s:
+                told = self._unsent.popleft()
+                label, clock = self._booked.pop(told["ticket"] - 1)  # The first loaded the kernels.
+                head = label, clock.stamp(told["told_s"]), STATUSES[told["status"]]
+                details.append(Details._make((*head, *_ride(told, clock))))
+        return details
+
+    def _answer(self, values: tuple[float, ...], clock: _Clock) -> Answer:
         for field, value in zip(self._fields, values, strict=True):
             field[0] = value
         self._engine.answer(next(self._finder.batches(self._request, self._row)), self._answers)
-        status, reason, direct_m, trip, pickup, dropoff, departure_s, *walks = (
-            column.tolist()[0] for column in self._answers
-        )
+        told = {name: column.item() for name, column in self._answers._asdict().items()}
+        if (status := told["status"]) == BOOKED:
+            return Answer("booked")
         if status == UNSERVED:
-            return Answer(STATUSES[status], REASONS[reason])
-        departure = pd.Timestamp(np.datetime64(departure_s, "s"))
-        saved_km = direct_m / 1000 if status == SHARED else 0.0
-        return Answer._make(
-            (STATUSES[status], None, trip, pickup, dropoff, departure, *walks, saved_km)
-        )
+            return Answer(STATUSES[status], REASONS[told["reason"]])
+        return Answer._make((STATUSES[status], None, *_ride(told, clock)))

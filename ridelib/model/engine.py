@@ -8,6 +8,7 @@ import pandas as pd
 from ridelib.inputs.frames import takes_tables
 from ridelib.kernels.book import empty_book, with_room
 from ridelib.kernels.loop import Answers, Run, empty_answers
+from ridelib.kernels.pool import Records
 from ridelib.kernels.rules import Requests
 from ridelib.model.finder import Batch, PairFinder, checked_instance, event_order
 from ridelib.model.policy import Policy
@@ -16,6 +17,7 @@ from ridelib.scenario import Scenario
 
 # Stored runs are reused within one revision. Raise it when a change alters any decision or KPI.
 MODEL_REVISION = 1
+END_OF_TIME = 2**62
 
 
 class Engine:
@@ -38,6 +40,15 @@ class Engine:
         while k < len(batch.pairs.row):
             k = self.decider.advance(self.run_on(batch, answers), k, batch)
             self.book = with_room(self.book)
+
+    def finish(self, answers: Answers) -> Records | None:
+        """There are no more requests: write down what all booked riders are told, and return it."""
+        if not self.decider.messages:
+            return None
+        told = self.decider.messages(END_OF_TIME)
+        for name in set(Answers._fields) - {"reason"}:
+            getattr(answers, name)[told["row"]] = told[name]
+        return told
 
 
 def _one_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
@@ -65,6 +76,8 @@ def answer_all(
     for batch in _one_ahead(prepared()) if second_core else prepared():
         for engine, own in zip(engines, answers, strict=True):
             engine.answer(batch, own)
+    for engine, own in zip(engines, answers, strict=True):
+        engine.finish(own)
     return answers
 
 

@@ -10,10 +10,13 @@ from ridelib.inputs.days import data_name
 from ridelib.inputs.frames import takes_tables
 from ridelib.inputs.tables import as_datetimes, seconds, times_like
 from ridelib.kernels.book import Book
+from ridelib.kernels.jit import Ints
 from ridelib.kernels.loop import UNSERVED, Answers, empty_answers
+from ridelib.kernels.pairs import Pairs
+from ridelib.kernels.rules import departure_window
 from ridelib.model.engine import Engine
-from ridelib.model.finder import checked_instance, event_order
-from ridelib.model.policy import Policy
+from ridelib.model.finder import Batch, checked_instance, event_order
+from ridelib.model.policy import Policy, Scores
 from ridelib.model.result import assignments_of
 from ridelib.provenance import inherited, labelled
 from ridelib.scenario import Scenario
@@ -26,8 +29,10 @@ class Explanation:
         request: The request's row.
         answer: Its row of `Result.assignments`.
         pairs: Its feasible pairs, with the policy's scores. A request that can share does so,
-            whatever the scores.
-        planned: The trips that were planned, and had not left, when it came in.
+            whatever the scores. Under `Deferred`, what was still open when the rider was told:
+            whether the pair was `in_time`, whether it `suits_trip` (all who were to ride along),
+            and for how many `others_waiting` to be told it was feasible at about that time.
+        planned: The trips that were planned, and had not left, when it was told.
         points: The meeting points that the ids refer to.
         scenario: The run's.
     """
@@ -52,6 +57,68 @@ def _planned_trips(book: Book, now_s: int) -> pd.DataFrame:
     return pd.DataFrame(columns, index=pd.Index(book.trip[waiting], name="trip")).sort_index()
 
 
+def _told_at_once(
+    engine: Engine, own: Batch, order: Ints, answers: Answers
+) -> tuple[pd.DataFrame, Scores]:
+    requests, row = own.requests, own.pairs.row[0]
+    for batch in engine.finder.batches(requests, order[: int(np.argmax(order == row))]):
+        engine.answer(batch, answers)
+    planned = _planned_trips(engine.book, requests.request_s[row])
+    run = engine.run_on(own, answers)
+    scores = engine.decider.scores(run, 0, own) if own.pairs.start[1] else {}
+    engine.answer(own, answers)
+    return planned, scores
+
+
+def _keys(pairs: Pairs) -> Ints:
+    return np.asarray(pairs.pickup.astype(np.int64) << 32 | pairs.dropoff)
+
+
+def _told_late(
+    engine: Engine, own: Batch, order: Ints, answers: Answers
+) -> tuple[pd.DataFrame, Scores]:
+    """Run until the rider must have left, and look back at the moment of telling."""
+    finder, requests, row = engine.finder, own.requests, own.pairs.row[0]
+    start_s, slack_s = requests.start_s[row], finder.rules.max_time_diff_s
+    last_s = max(start_s + slack_s, requests.request_s[row])
+    for batch in finder.batches(requests, order[requests.request_s[order] <= last_s]):
+        engine.answer(batch, answers)
+    told = pd.DataFrame(engine.finish(answers))
+    now_s, ticket = requests.request_s[row] + answers.wait_s[row], np.argmax(order == row)
+    is_own = told["row"] == row
+    before = (is_own.cumsum() == 0) if is_own.any() else told["told_s"] < now_s
+    if answers.wait_s[row]:  # Those of its trip who are told in the same second come with it.
+        before &= (told["trip"] != answers.trip[row]) | (told["told_s"] < now_s)
+    settled = told[before & (told["departure_s"] >= now_s)]
+    trips = settled.assign(load=requests.passengers[settled["row"]]).groupby("trip")
+    first = trips.first()
+    columns = {"pickup_point": first["pickup"], "dropoff_point": first["dropoff"]}
+    columns["departure_time"] = as_datetimes(first["departure_s"].to_numpy())
+    planned = pd.DataFrame(columns).assign(seats_left=finder.rules.capacity - trips["load"].sum())
+    if not is_own.any():
+        return planned, {}
+
+    booked = (told["ticket"] < ticket) | (requests.request_s[told["row"]] < now_s)
+    near = abs(requests.start_s[told["row"]] - start_s) <= 2 * slack_s
+    others, keys = told[~before & ~is_own & booked & near], _keys(own.pairs)
+
+    def count(riders: pd.DataFrame) -> Ints:
+        found = (
+            _keys(b.pairs) for b in finder.batches(requests, riders["row"].to_numpy(copy=True))
+        )
+        counts = pd.Series(np.concatenate([keys, *found])).value_counts()
+        return np.asarray(counts[keys]) - 1
+
+    fellows = others[others["trip"] == (trip := answers.trip[row])]
+    suits_trip = count(fellows) == len(fellows)
+    if trip in planned.index:
+        suits_trip = keys == answers.pickup[row] << 32 | answers.dropoff[row]
+    ready_s = int(told["ready_s"][is_own].iloc[0])
+    windows = (departure_window(finder.rules, ready_s, start_s, m) for m in own.pairs.walk_to_m)
+    in_time = np.array([earliest_s <= latest_s for earliest_s, latest_s in windows])
+    return planned, {"in_time": in_time, "suits_trip": suits_trip, "others_waiting": count(others)}
+
+
 @takes_tables
 def explain(
     requests: pd.DataFrame,
@@ -67,14 +134,10 @@ def explain(
         raise ValueError(f"There must be exactly one request with the index label {request!r}")
     row, order = int(found[0]), event_order(arrays.request_s)
     engine, answers = Engine(finder, policy), empty_answers(len(requests))
-    for batch in finder.batches(arrays, order[: int(np.argmax(order == row))]):
-        engine.answer(batch, answers)
-
     (batch,) = finder.batches(arrays, np.array([row]))
     own = batch.pairs
-    planned = _planned_trips(engine.book, arrays.request_s[row])
-    scores = engine.decider.scores(engine.run_on(batch, answers), 0, batch) if own.start[1] else {}
-    engine.answer(batch, answers)
+    how = _told_late if engine.decider.messages else _told_at_once
+    planned, scores = how(engine, batch, order, answers)
     chosen = (own.pickup == answers.pickup[row]) & (own.dropoff == answers.dropoff[row])
     pairs = pd.DataFrame(
         {
@@ -87,7 +150,9 @@ def explain(
         }
     )
     answer = assignments_of(
-        Answers._make(column[[row]] for column in answers), requests["start_time"].iloc[[row]]
+        Answers._make(column[[row]] for column in answers),
+        arrays.request_s[[row]],
+        requests["start_time"].iloc[[row]],
     )
     for table in (pairs, planned):
         if "departure_time" in table:

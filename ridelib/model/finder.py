@@ -116,6 +116,10 @@ class PairFinder:
             self._neighbours[radius_m] = find_neighbours(index)
         return make_surroundings(self._neighbours[radius_m], self.measure.most_in_reach)
 
+    def drives_m(self, batch: Batch) -> Floats:
+        """The length of a trip on each pair. One that cannot be driven is long, but finite."""
+        return np.minimum(self.measure.drive_m(batch.pairs.pickup, batch.pairs.dropoff), 1e8)
+
     def batches(
         self, requests: Requests, rows: Ints, rules: Rules | None = None, room: int = _BATCH_PAIRS
     ) -> Iterator[Batch]:

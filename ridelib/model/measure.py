@@ -138,10 +138,7 @@ class OnStreets(StraightLines):
     def drive_m(self, pickup: Ints, dropoff: Ints) -> Floats:
         node, join_m = self.stops
         ends = ((node[own], join_m[own]) for own in (pickup, dropoff))
-        metres = self.streets._driving.between(*ends)
-        if count := np.isinf(metres).sum():
-            warn(f"The streets have no drive for {count:,} trips, so their distance is infinite.")
-        return metres
+        return self.streets._driving.between(*ends)
 
     def _joins(self, rules: Rules, requests: Requests, rows: Ints) -> Joins:
         ends = [own[rows] for own in requests[2:6]]

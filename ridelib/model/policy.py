@@ -13,11 +13,13 @@ from ridelib.checks import warn
 from ridelib.files import PathLike
 from ridelib.kernels.jit import Ints
 from ridelib.kernels.loop import Run
+from ridelib.kernels.pool import Records
 from ridelib.model.finder import Batch, PairFinder
 from ridelib.model.policy_file import Tables, write_policy_file
 from ridelib.scenario import Scenario
 
 Scores = dict[str, NDArray[Any]]
+OBJECTIVES = ("saved_km", "vehicle_km")
 _STREETS = "streets_digest"
 
 
@@ -30,6 +32,8 @@ class Decider(NamedTuple):
     prepare: Callable[[Batch], object] = lambda batch: None
     # What the policy makes of each of one request's pairs, by column name.
     scores: Callable[[Run, int, Batch], Scores] = lambda run, k, batch: {}
+    # Of a policy that only books at first: what it tells riders up to a time, since last asked.
+    messages: Callable[[int], Records] | None = None
 
 
 def hours_of(start_s: Ints) -> frozenset[int]:
@@ -84,13 +88,15 @@ class Policy(ABC):
         """What tables call the policy: how to make it, with the defaults left out."""
         return self._spelt("{:.10g}".format)
 
-    def _spelt(self, spell_number: Callable[[float], str]) -> str:
-        settings = [
-            f"{field.name}={value!r}" if field.kw_only else spell_number(value)
-            for field in fields(self)  # type: ignore[arg-type]
-            if field.init
-            and ((value := getattr(self, field.name)) != field.default or not field.kw_only)
-        ]
+    def _spelt(self, spell_number: Callable[[float], str] | None) -> str:
+        """With no `spell_number`, every setting goes by its name."""
+        settings = []
+        for field in (own for own in fields(self) if own.init):  # type: ignore[arg-type]
+            value = getattr(self, field.name)
+            if spell_number and not field.kw_only:
+                settings.append(spell_number(value))
+            elif value != field.default:
+                settings.append(f"{field.name}={value!r}")
         return type(self).__name__ + (f"({', '.join(settings)})" if settings else "")
 
     def fit(self, history: pd.DataFrame, points: pd.DataFrame, scenario: Scenario) -> Self:

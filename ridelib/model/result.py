@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 import ridelib
+from ridelib.checks import warn
 from ridelib.inputs.city import City
 from ridelib.inputs.days import data_name
 from ridelib.inputs.frames import takes_tables
 from ridelib.inputs.tables import times_like
-from ridelib.kernels.jit import Floats
+from ridelib.kernels.jit import Floats, Ints
 from ridelib.kernels.loop import NEW_TRIP, SHARED, STATUSES, UNSERVED, Answers
 from ridelib.kernels.pairs import REASONS
 from ridelib.kernels.rules import Requests
@@ -117,7 +118,10 @@ def _totals(finder: PairFinder, requests: Requests, answers: Answers) -> tuple[T
     """With the length of each trip."""
     totals = add_up(requests, answers)
     ends = answers.pickup[totals.opener], answers.dropoff[totals.opener]
-    return totals, finder.measure.drive_m(*ends)
+    metres = finder.measure.drive_m(*ends)
+    if count := np.isinf(metres).sum():
+        warn(f"The streets have no drive for {count:,} trips, so their distance is infinite.")
+    return totals, metres
 
 
 def kpis_of(finder: PairFinder, requests: Requests, answers: Answers) -> dict[str, float]:
@@ -142,7 +146,7 @@ def _kpis(totals: Totals, driven_m: Floats) -> dict[str, float]:
     }
 
 
-def assignments_of(answers: Answers, starts: pd.Series) -> pd.DataFrame:
+def assignments_of(answers: Answers, request_s: Ints, starts: pd.Series) -> pd.DataFrame:
     unserved = answers.status == UNSERVED
     blank = np.array([0.0, 0.0, np.nan]).take(answers.status)
     not_a_time = np.iinfo(np.int64).min
@@ -156,6 +160,7 @@ def assignments_of(answers: Answers, starts: pd.Series) -> pd.DataFrame:
         "walk_to_m": answers.walk_to_m + blank,
         "walk_from_m": answers.walk_from_m + blank,
         "saved_km": answers.direct_m * (answers.status == SHARED) / 1000,
+        "told_time": times_like(request_s + answers.wait_s, starts),
     }
     return pd.DataFrame(columns, index=starts.index.copy(), copy=False)
 
@@ -165,7 +170,7 @@ def make_result(
 ) -> Result:
     """The tables take their index, and any mark such as "synthetic", from the `source` frame."""
     totals, driven_m = _totals(finder, requests, answers)
-    assignments = assignments_of(answers, source["start_time"])
+    assignments = assignments_of(answers, requests.request_s, source["start_time"])
     trips = pd.DataFrame(
         {
             "pickup_point": answers.pickup[totals.opener],

@@ -2,21 +2,18 @@
 
 import numbers
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any
 
 import numba
 import numpy as np
-import pandas as pd
 from numba.extending import is_jitted, overload
 
-from ridelib.inputs.frames import takes_tables
 from ridelib.inputs.tables import as_datetimes
 from ridelib.kernels.custom import FeasiblePairs, PlannedTrips, Request, is_allowed, situation
 from ridelib.kernels.loop import Run, next_new_trip, open_trip
 from ridelib.model.finder import Batch, PairFinder
-from ridelib.model.policy import Decider, Policy
-from ridelib.policies.popularity import Popularity
-from ridelib.scenario import Scenario
+from ridelib.model.policy import Decider
+from ridelib.policies.popularity import UsesPopularity
 
 Choose = Callable[[Request, FeasiblePairs, PlannedTrips], Any]
 _USUAL = np.iinfo(np.int64).min
@@ -65,12 +62,12 @@ def _drive(
 _drive_compiled: Any = numba.njit(_drive)  # Compiled anew for each function, so never cached.
 
 
-class Custom(Policy):
+class Custom(UsesPopularity):
     """Your own choice of pair: `choose(request, pairs, planned)`. See docs/policies.md.
 
     The function returns the position of one of `pairs`, or that and a departure in seconds. It is
     called only for requests that cannot share. If it is compiled with `numba.njit`, so is the
-    loop around it.
+    loop around it. A fit is needed only if the function looks at `pairs.popularity`.
 
     Args:
         name: What tables call the policy. The default is the function's name.
@@ -85,7 +82,6 @@ class Custom(Policy):
             raise TypeError(f"choose must be a function (request, pairs, planned), not {choose!r}")
         self._choose, self._nearby = choose, bool(nearby)
         self._name = name or str(getattr(choose, "__name__", "Custom"))
-        self._popularity: Popularity | None = None
 
     @property
     def name(self) -> str:
@@ -93,16 +89,6 @@ class Custom(Policy):
 
     def __repr__(self) -> str:
         return f"Custom({self.name})"
-
-    @takes_tables
-    def fit(self, history: pd.DataFrame, points: pd.DataFrame, scenario: Scenario) -> Self:
-        """Needed only if the function looks at `pairs.popularity`."""
-        return self.using(Popularity.fit(history, points, scenario))
-
-    def using(self, popularity: Popularity) -> Self:
-        """As for `Weighted`."""
-        self._popularity, self._fitted_on = popularity, popularity._fitted_on
-        return self
 
     def _refusal(
         self, request: Request, pairs: FeasiblePairs, choice: int, departure_s: int

@@ -9,10 +9,9 @@ import pandas as pd
 from ridelib.inputs.frames import takes_tables
 from ridelib.model.compare import distinct_names
 from ridelib.model.policy import Policy
-from ridelib.policies.custom import Custom
 from ridelib.policies.lookahead import Lookahead
 from ridelib.policies.paper import Nearest, Weighted
-from ridelib.policies.popularity import Popularity
+from ridelib.policies.popularity import Popularity, UsesPopularity
 from ridelib.policies.stored import parse_policy
 from ridelib.scenario import Scenario
 
@@ -42,7 +41,7 @@ def fit_all(
     """Fitted copies of the policies. They share one forecast, and one new or given popularity."""
     fitted: list[Policy] = []
     for policy in map(copy.copy, policies):
-        if isinstance(policy, Weighted | Custom):
+        if isinstance(policy, UsesPopularity):
             popularity = popularity or Popularity.fit(history, points, scenario)
             fitted.append(policy.using(popularity))
         elif isinstance(policy, Lookahead) and (

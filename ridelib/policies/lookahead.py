@@ -1,14 +1,14 @@
 """Lookahead, and the fitting of its forecast."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ridelib.checks import whole
+from ridelib.checks import one_of, whole
 from ridelib.inputs.city import metres_per_degree
 from ridelib.inputs.frames import takes_tables
 from ridelib.inputs.tables import as_datetimes, frozen, request_arrays
@@ -28,7 +28,7 @@ from ridelib.kernels.rules import Requests, Rules
 from ridelib.kernels.sparse import sum_pairs
 from ridelib.model.finder import MAX_POINTS_IN_REACH, Batch, PairFinder, build_index
 from ridelib.model.measure import check_coverage
-from ridelib.model.policy import Decider, FittedOn, Policy, Scores
+from ridelib.model.policy import OBJECTIVES, Decider, FittedOn, Policy, Scores
 from ridelib.model.policy_file import Tables
 from ridelib.scenario import DAY_S, Scenario
 
@@ -38,6 +38,8 @@ DEPENDS_ON = ("max_walk_s", "walk_speed_kmh", "walking_combined", "max_walk_rati
 _HOURS_SIGMA, _ANY_HOUR, _OTHER_KIND_OF_DAY = 1.5, 0.01, 0.3
 # Smoothing in space: copies of history in which requests trade ends within cells of this size.
 _CELL_M, _MOST_COPIES, _ENOUGH_REQUESTS = 550, 8, 1_500_000
+# A km driven now, against a km expected of later riders. Their own trips would serve others too.
+_DRIVEN_WEIGHT = 2.5
 _PLACES_TO_PICK_FROM = 8 * RIDERS
 
 
@@ -143,17 +145,22 @@ class Lookahead(Policy):
     Attributes:
         max_shift_s: How far the departure may move from the usual one, either way. It always
             stays within `max_time_diff_s` of the wanted start.
+        objective: "vehicle_km" also counts the new trip's own length, and so aims at
+            `vehicle_km_saved`. Riders then walk more of the way.
     """
 
     max_shift_s: int = 0
+    _: KW_ONLY
+    objective: str = "saved_km"
     _forecast: Forecast | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         self.max_shift_s = whole("max_shift_s", self.max_shift_s, 0, DAY_S)
+        one_of("objective", self.objective, OBJECTIVES)
 
     @property
     def name(self) -> str:
-        return f"Lookahead(max_shift_s={self.max_shift_s})" if self.max_shift_s else "Lookahead"
+        return self._spelt(None)
 
     @takes_tables
     def fit(self, history: pd.DataFrame, points: pd.DataFrame, scenario: Scenario) -> Self:
@@ -184,19 +191,27 @@ class Lookahead(Policy):
             forecast, finder.index, flat, self.max_shift_s, around, finder.most_pairs
         )
 
-        def look_up(batch: Batch) -> Floats:
-            return look_up_demand(forecast, batch.requests, batch.pairs)
+        vehicle_km = self.objective == "vehicle_km"
+
+        def look_up(batch: Batch) -> tuple[Floats, Floats]:
+            demand = look_up_demand(forecast, batch.requests, batch.pairs)
+            return demand, batch.note(
+                finder.drives_m
+            ) * _DRIVEN_WEIGHT / 1000 if vehicle_km else demand[:0]
 
         def scores(run: Run, k: int, batch: Batch) -> Scores:
-            appraise(run, k, batch.note(look_up), outlook)
-            count = run.pairs.start[k + 1] - run.pairs.start[k]
-            return {
+            appraise(run, k, *batch.note(look_up), outlook)
+            first, last = run.pairs.start[k : k + 2]
+            count, own = last - first, {}
+            if vehicle_km:
+                own["trip_km"] = batch.note(finder.drives_m)[first:last] / 1000
+            return own | {
                 "expected_km": outlook.expected_km[:count].copy(),
                 "departure_time": as_datetimes(outlook.departure_s[:count].copy()),
             }
 
         return Decider(
-            lambda run, k, batch: run_lookahead(run, k, batch.note(look_up), outlook),
+            lambda run, k, batch: run_lookahead(run, k, *batch.note(look_up), outlook),
             lambda batch: batch.note(look_up),
             scores,
         )

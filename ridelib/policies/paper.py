@@ -1,20 +1,17 @@
 """The paper's policies."""
 
-from dataclasses import KW_ONLY, dataclass, field
-from typing import Self
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
-import pandas as pd
 
 from ridelib.checks import number, one_of, whole
 from ridelib.kernels.loop import Run
 from ridelib.kernels.overlap import FORMULAS
 from ridelib.kernels.weighted import Weighing, run_nearest, run_weighted, score_pairs
 from ridelib.model.finder import Batch, PairFinder
-from ridelib.model.policy import Decider, FittedOn, Policy, Scores
-from ridelib.model.policy_file import Tables
-from ridelib.policies.popularity import Popularity
-from ridelib.scenario import DAY_S, Scenario
+from ridelib.model.policy import Decider, Policy, Scores
+from ridelib.policies.popularity import UsesPopularity
+from ridelib.scenario import DAY_S
 
 
 @dataclass(eq=False)
@@ -38,7 +35,7 @@ class Nearest(Policy):
 
 
 @dataclass(eq=False)
-class Weighted(Policy):
+class Weighted(UsesPopularity):
     """Take the feasible pair with the best mix of high popularity and low overlap (18-20).
 
     Attributes:
@@ -53,27 +50,12 @@ class Weighted(Policy):
     delay_s: int = 0
     overlap_radius: float = 1.0
     overlap_formula: str = "sum"
-    _popularity: Popularity | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         self.alpha = number("alpha", self.alpha, 0, 1)
         self.delay_s = whole("delay_s", self.delay_s, 0, DAY_S)
         self.overlap_radius = number("overlap_radius", self.overlap_radius, 0, 2, above=True)
         one_of("overlap_formula", self.overlap_formula, FORMULAS)
-
-    def fit(self, history: pd.DataFrame, points: pd.DataFrame, scenario: Scenario) -> Self:
-        return self.using(Popularity.fit(history, points, scenario))
-
-    def using(self, popularity: Popularity) -> Self:
-        """Take a popularity that is fitted already, so that many weights need one fit."""
-        self._popularity, self._fitted_on = popularity, popularity._fitted_on
-        return self
-
-    def _tables(self) -> Tables:
-        return self._popularity._tables() if self._popularity else {}
-
-    def _restore(self, tables: Tables, fitted_on: FittedOn) -> None:
-        self.using(Popularity._restored(tables, fitted_on))
 
     def _weighing(self, finder: PairFinder) -> Weighing:
         self.__post_init__()

@@ -1,7 +1,7 @@
 """How many earlier requests could have used each pair, by hour of the day."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from ridelib.kernels.jit import Ints
 from ridelib.kernels.sparse import look_up_hourly, sum_pairs
 from ridelib.model.finder import Batch, PairFinder
 from ridelib.model.measure import check_coverage
-from ridelib.model.policy import FittedOn
+from ridelib.model.policy import FittedOn, Policy
 from ridelib.model.policy_file import Tables
 from ridelib.provenance import inherited, made_in
 from ridelib.scenario import Scenario
@@ -104,3 +104,23 @@ class Popularity:
 
     def __repr__(self) -> str:
         return f"Popularity({self._counts.nnz:,} entries in {len(self._fitted_on.hours)} hours)"
+
+
+class UsesPopularity(Policy):
+    """A policy whose fit is a `Popularity`."""
+
+    _popularity: Popularity | None = None
+
+    def fit(self, history: pd.DataFrame, points: pd.DataFrame, scenario: Scenario) -> Self:
+        return self.using(Popularity.fit(history, points, scenario))
+
+    def using(self, popularity: Popularity) -> Self:
+        """Take a popularity that is fitted already, so that many policies need one fit."""
+        self._popularity, self._fitted_on = popularity, popularity._fitted_on
+        return self
+
+    def _tables(self) -> Tables:
+        return self._popularity._tables() if self._popularity else {}
+
+    def _restore(self, tables: Tables, fitted_on: FittedOn) -> None:
+        self.using(Popularity._restored(tables, fitted_on))

@@ -7,11 +7,12 @@ from ridelib.checks import one_of
 from ridelib.files import PathLike
 from ridelib.model.policy import FittedOn, Policy
 from ridelib.model.policy_file import read_policy_file
+from ridelib.policies.deferred import Deferred
 from ridelib.policies.lookahead import Lookahead
 from ridelib.policies.paper import Nearest, Weighted
 
 _BUILT_IN: dict[str, type[Policy]] = {
-    kind.__name__.lower(): kind for kind in (Nearest, Weighted, Lookahead)
+    kind.__name__.lower(): kind for kind in (Nearest, Weighted, Lookahead, Deferred)
 }
 
 

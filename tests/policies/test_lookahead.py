@@ -131,3 +131,12 @@ def test_it_beats_weighted_on_real_mornings(real_data):
         rl.compare(requests[~earlier], points, policies, scenario), over="Weighted(0.3)"
     )
     assert (gain["gain_pct"].iloc[-2:] > [6, 20]).all()
+
+
+def test_the_vehicle_objective_trades_saved_km_for_shorter_drives():
+    history, requests, points = town(rl.Scenario(), count=1500)
+    given = [rl.Lookahead(), rl.Lookahead(objective="vehicle_km"), rl.Weighted(0)]
+    fitted = rl.fit_all(given, history, points, rl.Scenario())
+    runs = rl.compare(requests, points, fitted, rl.Scenario())
+    assert runs["policy"][1] == "Lookahead(objective='vehicle_km')"
+    assert runs["vehicle_km_saved"].idxmax() == 1
