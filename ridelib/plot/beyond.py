@@ -1,6 +1,7 @@
 """Charts for the policies and points that go beyond the paper."""
 
 from collections.abc import Mapping
+from itertools import cycle
 from typing import Any
 
 import pandas as pd
@@ -8,9 +9,15 @@ from matplotlib.axes import Axes
 
 from ridelib.inputs.days import data_name
 from ridelib.inputs.frames import takes_tables
-from ridelib.style import BLACK, BLUE, GREEN, GREY, ORANGE, axes, literal, name_data, panels
+from ridelib.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, axes, literal, name_data, panels
 
-_FAMILIES = {"Nearest": GREY, "Weighted": ORANGE, "Lookahead": BLUE, "Hindsight": GREEN}
+_FAMILIES = {
+    "Nearest": GREY,
+    "Weighted": ORANGE,
+    "Lookahead": BLUE,
+    "Deferred": PURPLE,
+    "Hindsight": GREEN,
+}
 
 
 def _colour(name: str) -> str:
@@ -43,6 +50,25 @@ def delay(curves: Mapping[str, pd.DataFrame], ax: Axes | None = None) -> Axes:
     ax.set(xlabel="Mean delay of a served request (s)", ylabel="Saved km a day")
     ax.margins(0.06)
     ax.legend()
+    return ax
+
+
+@takes_tables
+def notice(table: pd.DataFrame, marks: Mapping[str, float], ax: Axes | None = None) -> Axes:
+    """Saved km against `Deferred`'s notice.
+
+    Args:
+        table: Saved km by notice in seconds, with a column for each line.
+        marks: The saved km of other policies, or of the bound, by name.
+    """
+    ax = axes(ax, data=table)
+    for (name, saved), line in zip(table.items(), cycle(("o-", "s--", "^:"))):
+        ax.plot(saved.index / 60, saved, line, color=PURPLE, ms=4, label=literal(name))
+    for name, saved_km in marks.items():
+        ax.axhline(saved_km, color=_colour(name), lw=1.2, label=literal(name))
+    ax.set(xlabel="Notice before the rider must set off (minutes)", ylabel="Saved km a day")
+    ax.set_ylim(bottom=0)
+    ax.legend(loc="lower left", ncols=2, fontsize=8)
     return ax
 
 
