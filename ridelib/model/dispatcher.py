@@ -24,9 +24,7 @@ from ridelib.scenario import Scenario
 Time = dt.datetime | np.datetime64 | str
 
 
-class Answer(NamedTuple):
-    """A row of `Result.assignments`, or just the status "booked". What does not apply is None."""
-
+class _Row(NamedTuple):
     status: str
     reason: str | None = None
     trip: int | None = None
@@ -36,6 +34,12 @@ class Answer(NamedTuple):
     walk_to_m: float | None = None
     walk_from_m: float | None = None
     saved_km: float = 0.0
+
+
+class Answer(_Row):
+    """A row of `Result.assignments`, or just the status "booked". What does not apply is None."""
+
+    told_time: pd.Timestamp | None = None  # No item of the tuple, so that it unpacks into nine.
 
 
 class Details(NamedTuple):
@@ -166,6 +170,8 @@ class Dispatcher:
             answer = self._answer((now_s, start_s, *places, party), clock)
             if answer.status == "booked":
                 self._booked[self._offers] = self._offers if label is None else label, clock
+            else:
+                answer.told_time = clock.stamp(now_s)
             self._now_s, self._zone, self._done = now_s, zone, "a request made at"
             self._offers += 1
         return answer

@@ -34,10 +34,9 @@ def test_answers_equal_those_of_simulate(name):
     expected = rl.simulate(requests, points, policy, scenario).assignments.astype(object)
     dispatcher = rl.Dispatcher(points, policy, scenario)
     answers = [dispatcher.offer(**offer_of(row)) for row in requests.to_dict("records")]
-    assert list(answers[0]._fields) == list(expected) and expected["status"].nunique() == 3
-    assert [list(own) for own in answers] == expected.where(
-        expected.notna(), None
-    ).to_numpy().tolist()
+    assert expected["status"].nunique() == 3 and len(answers[0]) == 9
+    rows = [[getattr(own, name) for name in expected] for own in answers]
+    assert rows == expected.where(expected.notna(), None).to_numpy().tolist()
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,8 @@ def test_zoned_times_count_by_their_wall_clock(instance):
     zoned = requests.assign(start_time=requests["start_time"].dt.tz_localize("Asia/Tokyo"))
     with pytest.warns(UserWarning, match="Only one of request_time and start_time has a time zone"):
         answers = rl.simulate(zoned, points, policy, BASE).assignments
-    answers["departure_time"] = answers["departure_time"].dt.tz_localize(None)
+    for name in ("departure_time", "told_time"):
+        answers[name] = answers[name].dt.tz_localize(None)
     assert answers.equals(rl.simulate(requests, points, policy, BASE).assignments)
 
 
