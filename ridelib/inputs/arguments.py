@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ridelib.kernels.jit import Floats
 
-_RANGES = {"lon": (-360, 360), "lat": (-90, 90), "rad": (0, np.inf)}
+_RANGES = {"lon": (-360, 360), "lat": (-90, 90), "rad": (0, np.inf), "sta": (-np.inf, np.inf)}
 
 
 def flat(**given: ArrayLike) -> list[Floats]:

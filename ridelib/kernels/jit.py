@@ -42,6 +42,11 @@ def hot(function: F) -> F:
     return _compile(function, _nrt=False, forceinline=True)
 
 
+def apart(function: F) -> F:
+    """As `hot`, but too large to be copied into each caller."""
+    return _compile(function, _nrt=False)
+
+
 def hot_estimate(function: F) -> F:
     """As `hot`, but sums may be reordered so that they vectorise. Never for a rule of the model."""
     return _compile(function, _nrt=False, fastmath={"reassoc"})

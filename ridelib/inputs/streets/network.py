@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ridelib.caching import latest
 from ridelib.checks import warn
 from ridelib.files import digest
 from ridelib.inputs.arguments import flat, shaped_like
@@ -25,15 +26,6 @@ OFF_NETWORK_M = 300
 _EDGE_COLUMNS = ("u", "v", "length_m", "walk", "drive")
 # A worker gets the same network with every task, and must not prepare it every time.
 _UNPICKLED: OrderedDict[str, "Streets"] = OrderedDict()
-
-
-def _latest(cache: OrderedDict[str, Any], key: str, make: Callable[[], Any], most: int) -> Any:
-    """What the cache holds, or else what is made. The least recently used makes way."""
-    found = cache.pop(key, None)
-    cache[key] = found = make() if found is None else found
-    if len(cache) > most:
-        cache.popitem(last=False)
-    return found
 
 
 def _checked_edges(edges: pd.DataFrame, node_count: int) -> pd.DataFrame:
@@ -128,7 +120,7 @@ class Streets:
         return np.flatnonzero(corners if corners.any() else stops)
 
     def _remembered(self, key: str, make: Callable[[], Any]) -> Any:
-        return _latest(self._cache, key, make, 6)
+        return latest(self._cache, key, make, 6)
 
     @property
     def _where(self) -> str:
@@ -170,7 +162,7 @@ class Streets:
 
 
 def _unpickled(key: str, nodes: pd.DataFrame, edges: pd.DataFrame) -> Streets:
-    streets: Streets = _latest(_UNPICKLED, key, lambda: Streets._from_frames(nodes, edges), 2)
+    streets: Streets = latest(_UNPICKLED, key, lambda: Streets._from_frames(nodes, edges), 2)
     return streets
 
 
