@@ -7,6 +7,7 @@ from ridelib import released as _released  # noqa: F401
 from ridelib.inputs.city import City, city_of, nyc
 from ridelib.inputs.days import split_days
 from ridelib.inputs.demand import synthetic_trips
+from ridelib.inputs.driving.times import DriveTimes
 from ridelib.inputs.frames import to_geopandas
 from ridelib.inputs.grid import meeting_points
 from ridelib.inputs.points import read_points, write_points
@@ -21,6 +22,7 @@ from ridelib.model.engine import simulate
 from ridelib.model.explain import explain
 from ridelib.model.result import Result
 from ridelib.planning.hindsight import hindsight
+from ridelib.planning.least_fleet import minimum_fleet
 from ridelib.planning.placement import place_points
 from ridelib.policies.custom import Custom
 from ridelib.policies.deferred import Deferred
@@ -51,6 +53,7 @@ __all__ = [
     "Custom",
     "Deferred",
     "Dispatcher",
+    "DriveTimes",
     "Explorer",
     "Lookahead",
     "Nearest",
@@ -78,6 +81,7 @@ __all__ = [
     "make_requests",
     "maps",
     "meeting_points",
+    "minimum_fleet",
     "nyc",
     "overlap_m2",
     "paper",

@@ -11,6 +11,7 @@ import pandas as pd
 from ridelib.checks import flag, number, one_of, whole
 
 if TYPE_CHECKING:
+    from ridelib.inputs.driving.times import DriveTimes
     from ridelib.inputs.streets.network import Streets
 
 DAY_S = 86_400
@@ -26,7 +27,15 @@ _MEANINGS = {
     "walking_combined": "One limit of 2·δd on both walks together",
     "walk_speed_kmh": "Walking speed",
     "streets": "What distances follow, in place of straight lines",
+    "taxis": "The size of the fleet",
+    "drive_times": "How long a fleet's taxis take",
 }
+
+
+def _drive_times() -> "type[DriveTimes]":
+    from ridelib.inputs.driving.times import DriveTimes  # It uses this module.
+
+    return DriveTimes
 
 
 @dataclass(frozen=True)
@@ -46,6 +55,8 @@ class Scenario:
         walking_combined: Limit the sum of both walks to 2·δd, in place of each walk to δd.
         walk_speed_kmh: Walking speed, above 0 and up to 50.
         streets: Walk and drive on these. None measures straight lines.
+        taxis: The size of the fleet. None is as many as are needed, each where it is needed.
+        drive_times: How long a fleet's taxis take. None is 18 km/h.
     """
 
     spacing_m: float = 600
@@ -59,12 +70,19 @@ class Scenario:
     walking_combined: bool = False
     walk_speed_kmh: float = 5.1
     streets: "Streets | None" = None
+    taxis: int | None = None
+    drive_times: "DriveTimes | None" = None
 
     def __post_init__(self) -> None:
         if self.streets is not None:
             from ridelib.inputs.streets.network import require_streets  # It uses this module.
 
             require_streets(self.streets)
+        if self.drive_times is not None and not isinstance(self.drive_times, _drive_times()):
+            raise TypeError(
+                "drive_times must be like rl.DriveTimes(speed_kmh=18) or rl.DriveTimes.fit(trips), "
+                f"not a {type(self.drive_times).__name__}"
+            )
         if not isinstance(self.area, str) or not self.area.strip():
             raise ValueError(f"area must be 'all' or the name of an area, not {self.area!r}")
         if np.shape(self.lead_time_s) != (2,):
@@ -82,6 +100,7 @@ class Scenario:
             "max_time_diff_s": whole("max_time_diff_s", self.max_time_diff_s, 0, DAY_S),
             "walking_combined": flag("walking_combined", self.walking_combined),
             "walk_speed_kmh": number("walk_speed_kmh", self.walk_speed_kmh, 0, 50, above=True),
+            "taxis": None if self.taxis is None else whole("taxis", self.taxis, 1, 10**9),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -103,19 +122,24 @@ class Scenario:
         }
 
     def _parts(self) -> dict[str, Any]:
-        """The fields that hold objects, where they are set."""
-        return {name: own for name in PARTS if (own := getattr(self, name)) is not None}
+        """The fields that hold objects, where they are set. A fleet always has drive times."""
+        parts = {name: own for name in PARTS if (own := getattr(self, name)) is not None}
+        return parts | ({"drive_times": self._times} if self.taxis else {})
+
+    @property
+    def _times(self) -> "DriveTimes":
+        return self.drive_times or _drive_times()()
 
     def _settings(self) -> dict[str, Any]:
         """As JSON can hold it. An option that is not set is left out, so stored keys stay."""
-        settings = {name: getattr(self, name) for name in SCENARIO_FIELDS}
+        settings = {k: own for k in SCENARIO_FIELDS if (own := getattr(self, k)) is not None}
         return settings | {f"{name}_digest": own._digest for name, own in self._parts().items()}
 
     def _repr_html_(self) -> str:
         changed = self._changes() | self._parts()
         rows = {
             name: (str(value), str(getattr(Scenario, name)) * (name in changed), _MEANINGS[name])
-            for name, value in vars(self).items()
+            for name, value in (vars(self) | self._parts()).items()
             if value is not None
         }
         columns = ["value", "base, if it differs", "meaning"]
@@ -128,7 +152,7 @@ class Scenario:
         return self.max_walk_s * self.walk_speed_kmh / 3.6
 
 
-PARTS = ("streets",)
+PARTS = ("streets", "drive_times")
 SCENARIO_FIELDS = tuple(field.name for field in fields(Scenario) if field.name not in PARTS)
 SETTINGS = (*SCENARIO_FIELDS, *(f"{name}_digest" for name in PARTS))
 SCENARIOS: Mapping[str, Scenario] = MappingProxyType(

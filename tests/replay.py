@@ -2,6 +2,8 @@
 
 import math
 
+import pandas as pd
+
 from tests import reference
 
 
@@ -21,7 +23,8 @@ def broken_promises(assignments, requests, points, scenario, notice_s):
     )
     for own, answer, told, leaves in sorted(rows, key=lambda row: row[0]["asked"]):
         pairs = reference.feasible_pairs(own, places, scenario)
-        kept = {"served": (answer.status == "unserved") == (not pairs)}
+        no_taxi = bool(scenario.taxis and pairs) and answer.reason == "no_taxi"
+        kept = {"served": (answer.status == "unserved") == (not pairs or no_taxi)}
         if answer.status == "unserved":
             kept["refused at once"] = told == own["asked"]
         else:
@@ -49,3 +52,34 @@ def changed_by_the_future(run, requests, moment):
     """Whether anything told up to a moment is different when no request follows it."""
     whole, cut = run(requests), run(requests[requests["request_time"] <= moment])
     return not whole[whole["told_time"] <= moment].equals(cut[cut["told_time"] <= moment])
+
+
+def broken_legs(legs, rides, scenario, taxis):
+    """The names of the rules of a fleet that some taxi's day breaks. `rides` are by trip."""
+    ends = ["origin_lon", "origin_lat", "destination_lon", "destination_lat"]
+    speed_kmh = None if scenario.drive_times else 18
+    loaded = sorted(legs["trip"].dropna())
+    kept = {
+        "every trip once": loaded == list(range(len(rides))),
+        "size": legs["taxi"].nunique() <= taxis,
+    }
+    broken, last = {name for name, holds in kept.items() if not holds}, {}
+    wanted = list(zip(_seconds(rides["start_time"]), rides[ends].to_numpy().tolist(), strict=True))
+    least = [0] * len(legs)
+    if not speed_kmh:
+        least = scenario.drive_times.seconds(*(legs[name] for name in ends), legs["start_time"])
+    times = (_seconds(legs[name]) for name in ("start_time", "end_time"))
+    for leg, least_s, start, end in zip(legs.itertuples(), least, *times, strict=True):
+        here, there = (leg.origin_lon, leg.origin_lat), (leg.destination_lon, leg.destination_lat)
+        metres = 0 if here == there else reference.drive(here, there, scenario)
+        kept = {"quick": end - start >= (metres * 3.6 / speed_kmh - 1e-6 if speed_kmh else least_s)}
+        kept["km"] = math.isclose(leg.km, metres / 1000, rel_tol=1e-6)
+        if leg.taxi in last:
+            kept |= {"in space": last[leg.taxi][0] == here, "in time": last[leg.taxi][1] <= start}
+        else:
+            kept["enters at a pick-up"] = leg.trip is not pd.NA
+        if leg.trip is not pd.NA:
+            kept["as promised"] = wanted[leg.trip] == (start, [*here, *there])
+        last[leg.taxi] = there, end
+        broken |= {name for name, holds in kept.items() if not holds}
+    return broken

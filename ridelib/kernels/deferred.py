@@ -4,25 +4,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ridelib.kernels.driving import has_room, note_demand, pass_time
 from ridelib.kernels.jit import Floats, hot
-from ridelib.kernels.loop import BOOKED, NEW_TRIP, SHARED, UNSERVED, Run
+from ridelib.kernels.loop import BOOKED, NEW_TRIP, SHARED, UNSERVED, Run, turn_away
 from ridelib.kernels.plans import Terms, last_call_s, set_off_s
 from ridelib.kernels.pool import (
-    NONE,
     Pool,
-    Records,
     close_group,
     forget,
     introduce,
     join,
     key_of,
+    points_of,
     position_of,
-    record_type,
-    reschedule,
     scrambled,
-    wide,
 )
+from ridelib.kernels.records import NONE, Records, record_type, reschedule, wide
 from ridelib.kernels.regroup import AT_BOOKING, AT_SETTLING, MOST_RIDERS, Search, regroup
+from ridelib.kernels.taxis import Fleet
 
 # What a rider is told.
 MESSAGE = record_type(
@@ -39,13 +38,32 @@ class Desk(NamedTuple):
 
 
 @hot
-def _tell(desk: Desk, group: int) -> None:
+def _number_job(fleet: Fleet | None, job: int, trip: int) -> None:
+    if fleet is not None:
+        fleet.jobs[job].trip = trip
+
+
+@hot
+def _catch_up(fleet: Fleet | None, now_s: int) -> None:
+    if fleet is not None:
+        pass_time(fleet, now_s)
+
+
+@hot
+def _note_trip(fleet: Fleet | None, pickup: int) -> None:
+    if fleet is not None:
+        note_demand(fleet, pickup)
+
+
+@hot
+def _tell(fleet: Fleet | None, desk: Desk, group: int) -> None:
     """Settle a group, tell those who are due, and forget the trip once nobody can join it."""
     pool, terms = desk.pool, desk.terms
     state, own = pool.state[0], pool.groups[group]
     rider = own.first
     if own.trip == NONE:
         own.trip, own.leader = state.trips, pool.riders[rider].ticket
+        _number_job(fleet, own.job, own.trip)
         state.trips += 1
         while rider != NONE:
             own.leader, rider = min(own.leader, pool.riders[rider].ticket), pool.riders[rider].mate
@@ -60,7 +78,7 @@ def _tell(desk: Desk, group: int) -> None:
                 state.told += 1
                 message.ticket, message.row, message.trip = one.ticket, one.row, own.trip
                 message.status = NEW_TRIP if one.ticket == own.leader else SHARED
-                message.pickup, message.dropoff = own.key >> 32, own.key & 0xFFFFFFFF
+                message.pickup, message.dropoff = points_of(own.key)
                 message.departure_s, message.direct_m = own.departure_s, one.direct_m
                 message.told_s, message.wait_s = state.now_s, state.now_s - one.request_s
                 message.ready_s = set_off_s(terms, state.now_s, one)
@@ -69,7 +87,7 @@ def _tell(desk: Desk, group: int) -> None:
                 own.due_s = min(own.due_s, due_s)
         rider, load = one.mate, load + one.party * one.told
     if load < terms.rules.capacity and state.now_s <= own.departure_s:
-        reschedule(pool, group)
+        reschedule(pool.groups, pool.agenda, pool.state[0], group)
         return
     rider = own.first
     while rider != NONE:
@@ -131,7 +149,8 @@ def _book(desk: Desk, run: Run, k: int, appeal: Floats, drive_m: Floats) -> int:
         for position in range(own.options):
             own.metres = min(own.metres, pool.options[rider, position].drive_m)
         own.rank = -own.metres
-    alone.first = alone.place = alone.trip = alone.leader = NONE
+    own.barred = 0
+    alone.job = alone.first = alone.place = alone.trip = alone.leader = NONE
     alone.ticket = own.ticket
     join(pool, rider, group)
     introduce(pool, rider, run.rules.max_time_diff_s)
@@ -144,18 +163,18 @@ def run_deferred(
 ) -> int:
     """Book the requests from `k` on, and then tell all who are due by `until_s`.
 
-    It stops early if the pool or the outbox is full. Returns the next request to book, or one more
-    than there are when all is done.
+    It stops early if the pool, the outbox or the fleet's tables are full. Returns the next request
+    to book, or one more than there are when all is done.
     """
     pool, pairs, answers, terms = desk.pool, run.pairs, run.answers, desk.terms
     state, count = pool.state[0], len(pairs.row)
-    while state.told + MOST_RIDERS <= len(desk.outbox):
+    while state.told + MOST_RIDERS <= len(desk.outbox) and has_room(run.fleet):
         next_s = run.requests.request_s[pairs.row[k]] if k < count else until_s
         group, most = wide(pool.agenda[0]), AT_SETTLING
         if state.planned and pool.groups[group].due_s <= max(next_s, state.now_s):
             state.now_s = max(state.now_s, pool.groups[group].due_s)
             if not _needs_review(pool, group):
-                _tell(desk, group)
+                _tell(run.fleet, desk, group)
                 continue
         elif k == count:
             return k + 1
@@ -170,5 +189,15 @@ def run_deferred(
             k, state.tickets = k + 1, state.tickets + 1
             if not served:
                 continue
-        regroup(pool, terms, desk.search, group, most)
+        _catch_up(run.fleet, state.now_s)
+        placed, rider = (
+            regroup(run.fleet, pool, terms, desk.search, group, most),
+            pool.groups[group].first,
+        )
+        if most == AT_BOOKING and rider != NONE:  # One trip more is needed.
+            _note_trip(run.fleet, points_of(pool.options[rider, 0].key)[0])
+        if not placed:
+            turn_away(answers, pool.riders[rider].row)
+            forget(pool, rider, run.rules.max_time_diff_s)
+            close_group(pool, group)
     return k

@@ -8,9 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ridelib.kernels.book import Book, add_trip, slots_between
-from ridelib.kernels.jit import Floats, Ints, hot
-from ridelib.kernels.pairs import Pairs, window_of
+from ridelib.kernels.driving import has_room, note_demand, pass_time, reserve
+from ridelib.kernels.jit import Floats, Ints, apart, hot
+from ridelib.kernels.pairs import NO_TAXI, Pairs, window_of
+from ridelib.kernels.records import NONE, wide
 from ridelib.kernels.rules import Requests, Rules, party_fits, usual_departure
+from ridelib.kernels.taxis import Fleet
 
 STATUSES = ("shared", "new_trip", "unserved")
 SHARED, NEW_TRIP, UNSERVED, BOOKED = range(4)  # No request stays booked to the end of a run.
@@ -39,6 +42,7 @@ class Run(NamedTuple):
     pairs: Pairs
     book: Book
     answers: Answers
+    fleet: Fleet | None  # With None, the fleet's code is never compiled.
 
 
 def empty_answers(count: int) -> Answers:
@@ -111,19 +115,60 @@ def next_new_trip(run: Run, k: int) -> int:
 
 @hot
 def departure_at(run: Run, k: int, pair: int, delay_s: int) -> int:
-    """The usual departure on a pair, put off by `delay_s` as far as the window allows."""
+    """The usual departure on a pair, moved by `delay_s` as far as the window allows."""
     earliest_s, latest_s = window_of(run.rules, run.requests, run.pairs, k, pair)
     start_s = run.requests.start_s[run.pairs.row[k]]
-    return min(usual_departure(start_s, earliest_s) + delay_s, latest_s)
+    return max(min(usual_departure(start_s, earliest_s) + delay_s, latest_s), earliest_s)
+
+
+@apart
+def _pair_with_taxi(fleet: Fleet, run: Run, k: int, pair: int, delay_s: int) -> int:
+    """Reserve a taxi on the chosen pair, or else on the one of least walking that has any."""
+    pairs, chosen, tried = run.pairs, pair, (-1.0, 0)
+    pass_time(fleet, run.requests.request_s[pairs.row[k]])
+    note_demand(fleet, pairs.pickup[pair])
+    while pair != NONE:
+        departure_s = departure_at(run, k, pair, delay_s)
+        job = reserve(fleet, wide(pairs.pickup[pair]), wide(pairs.dropoff[pair]), departure_s)
+        if job != NONE:
+            fleet.jobs[job].trip = run.book.planned[0]
+            break
+        pair, least = NONE, (np.inf, 0)
+        for other in range(pairs.start[k], pairs.start[k + 1]):
+            rank = (pairs.walk_to_m[other] + pairs.walk_from_m[other], other)
+            if other != chosen and tried < rank < least:
+                pair, least = other, rank
+        tried = least
+    return pair
+
+
+@hot
+def _with_taxi(
+    fleet: Fleet | None, run: Run, k: int, pair: int, departure_s: int
+) -> tuple[int, int]:
+    if fleet is None:
+        return pair, departure_s
+    delay_s = departure_s - departure_at(run, k, pair, 0)
+    pair = _pair_with_taxi(fleet, run, k, pair, delay_s)
+    return pair, 0 if pair == NONE else departure_at(run, k, pair, delay_s)
+
+
+@hot
+def turn_away(answers: Answers, row: int) -> None:
+    answers.status[row], answers.reason[row] = UNSERVED, NO_TAXI
 
 
 @hot
 def open_trip(run: Run, k: int, pair: int, departure_s: int) -> bool:
-    """Plan a trip for request `k`. False means that the book must grow before the next one."""
+    """Plan a trip for request `k`, if it gets a taxi. False asks for room before the next one."""
     pairs, book = run.pairs, run.book
+    pair, departure_s = _with_taxi(run.fleet, run, k, pair, departure_s)
+    if pair == NONE:
+        turn_away(run.answers, pairs.row[k])
+        return has_room(run.fleet)
     row, pickup = pairs.row[k], pairs.pickup[pair]
     seats = run.rules.capacity - run.requests.passengers[row]
     now_s = run.requests.request_s[row]
     slot = add_trip(book, now_s, pickup, pairs.dropoff[pair], departure_s, seats)
     record(run.answers, pairs, k, NEW_TRIP, pair, book.trip[pickup, slot], departure_s)
-    return book.size[pickup] < book.trip.shape[1]
+    return book.size[pickup] < book.trip.shape[1] and has_room(run.fleet)

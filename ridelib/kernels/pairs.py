@@ -19,8 +19,18 @@ from ridelib.kernels.walks import Joins, items_near
 
 # Why a request has no pair. Being off the network comes first. The other checks run in this order,
 # and the one that rules out the last pair is named.
-REASONS = ("party_too_large", "no_point_in_reach", "walk_ratio", "too_late", "off_network")
-SERVABLE, PARTY_TOO_LARGE, NO_POINT_IN_REACH, WALK_RATIO, TOO_LATE, OFF_NETWORK = range(-1, 5)
+# "no_taxi" is the event loop's.
+REASONS = (
+    "party_too_large",
+    "no_point_in_reach",
+    "walk_ratio",
+    "too_late",
+    "off_network",
+    "no_taxi",
+)
+SERVABLE, PARTY_TOO_LARGE, NO_POINT_IN_REACH, WALK_RATIO, TOO_LATE, OFF_NETWORK, NO_TAXI = range(
+    -1, 6
+)
 
 
 class Pairs(NamedTuple):

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ridelib.kernels.jit import hot
-from ridelib.kernels.pool import MOST_OPTIONS, NONE, Pool, Records, position_of, record_type
+from ridelib.kernels.pool import MOST_OPTIONS, Pool, position_of
+from ridelib.kernels.records import NONE, Records, record_type
 from ridelib.kernels.rules import Rules, departure_window, walk_s
 
 _SUMS = record_type(i8="riders earliest_s ahead_s", f8="walk_m")
@@ -91,7 +92,8 @@ def plan(pool: Pool, terms: Terms, group: Any) -> tuple[bool, int, int, int]:
     best, best_score = NONE, -np.inf
     for i in range(count):
         option, total = pool.options[first, i], sums[i]
-        if total.riders == size and total.earliest_s <= latest_s:
+        barred = pool.riders[first].barred >> i & 1
+        if total.riders == size and total.earliest_s <= latest_s and not barred:
             score = (_PER_APPEAL + terms.notice_s) * option.appeal * has_seats - total.walk_m / size
             score -= _PER_METRE_DRIVEN * option.drive_m + _PER_SECOND_TO_PICKUP * total.ahead_s
             if score > best_score:

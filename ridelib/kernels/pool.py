@@ -6,12 +6,18 @@ Riders and groups live in slots that are used again, so memory follows those who
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ridelib.kernels.jit import Ints, hot
+from ridelib.kernels.records import (
+    END_OF_TIME,
+    NONE,
+    Records,
+    longer,
+    record_type,
+    unschedule,
+    wide,
+)
 
-Records = NDArray[Any]
-NONE = -1
 MOST_OPTIONS = 63  # Of a rider's pairs. A set of them is the bits of one number.
 MOST_LINKS = 32
 _NEW_LINKS = 24
@@ -19,15 +25,11 @@ _LONGEST_SCAN = 48
 _CHAIN_BITS = 17
 
 
-def record_type(**kinds: str) -> np.dtype[Any]:
-    """Field names by NumPy's code for their type."""
-    return np.dtype([(name, kind) for kind, names in kinds.items() for name in names.split()], True)
-
-
 # `ticket` counts all requests in order. `mate` is the next rider of the `group`, whose cost is the
 # `metres` of its rider of lowest `rank`. `seen`, `shares` and `placed` are the search's notes.
+# `barred` are the options for which a new rider has found no taxi.
 RIDER = record_type(
-    i8="ticket start_s request_s seen shares placed row",
+    i8="ticket start_s request_s seen shares placed barred row",
     f8="metres rank direct_m",
     i4="group mate party options links",
     b1="told reviewed",
@@ -37,7 +39,7 @@ OPTION = record_type(i8="key", f8="walk_to_m walk_from_m", f4="appeal drive_m", 
 # Another rider, and the options of this one that the other has too.
 LINK = record_type(i8="shares", i4="rider ticket")
 # A trip in the making. Once it is settled it has a `trip` number, and a `leader`'s ticket.
-GROUP = record_type(i8="ticket key departure_s due_s trip leader blocked", i4="first place")
+GROUP = record_type(i8="ticket key departure_s due_s trip leader blocked", i4="first place job")
 STATE = record_type(i8="now_s tickets trips stamp free_riders free_groups planned told")
 
 
@@ -54,17 +56,11 @@ class Pool(NamedTuple):
 
 def empty_pool(most_pairs: int) -> Pool:
     state = np.zeros(1, STATE)
-    state["now_s"] = -(2**62)
+    state["now_s"] = -END_OF_TIME
     rows = np.zeros((0, min(most_pairs, MOST_OPTIONS)), OPTION), np.zeros((0, MOST_LINKS), LINK)
     chains, slots = np.full(1 << _CHAIN_BITS, NONE, np.int32), np.zeros(0, np.int32)
     groups, free = np.zeros(0, GROUP), np.zeros((0, 2), np.int32)
     return Pool(state, np.zeros(0, RIDER), *rows, groups, chains, free, slots)
-
-
-def longer(table: Records, rows: int) -> Records:
-    grown = np.zeros((rows, *table.shape[1:]), table.dtype)
-    grown[: len(table)] = table
-    return grown
 
 
 def with_slots(pool: Pool) -> Pool:
@@ -81,14 +77,13 @@ def with_slots(pool: Pool) -> Pool:
 
 
 @hot
-def wide(number: Any) -> Any:
-    """As 64 bits with a sign, so that a function is compiled for one kind of number."""
-    return np.int64(number)
+def key_of(pickup: int, dropoff: int) -> Any:
+    return wide(pickup) << 32 | wide(dropoff)
 
 
 @hot
-def key_of(pickup: int, dropoff: int) -> Any:
-    return wide(pickup) << 32 | wide(dropoff)
+def points_of(key: int) -> tuple[int, int]:
+    return key >> 32, key & 0xFFFFFFFF
 
 
 @hot
@@ -208,38 +203,8 @@ def leave(pool: Pool, rider: int) -> None:
 
 
 @hot
-def _sooner(pool: Pool, one: int, other: int) -> bool:
-    a, b = pool.groups[one], pool.groups[other]  # Never by slot, which depends on the pool's size.
-    return bool((a.due_s, a.ticket) < (b.due_s, b.ticket))
-
-
-@hot
-def reschedule(pool: Pool, group: int) -> None:
-    """Move a group to its place on the agenda, or enter it."""
-    agenda, own, state = pool.agenda, pool.groups[group], pool.state[0]
-    place = wide(own.place)
-    if place == NONE:
-        place = state.planned
-        state.planned += 1
-    while True:
-        other = (place - 1) // 2
-        if not (place and _sooner(pool, group, agenda[other])):
-            other = 2 * place + 1
-            other += other + 1 < state.planned and _sooner(pool, agenda[other + 1], agenda[other])
-            if other >= state.planned or not _sooner(pool, agenda[other], group):
-                break
-        agenda[place] = agenda[other]
-        pool.groups[agenda[place]].place, place = place, other
-    agenda[place], own.place = group, place
-
-
-@hot
 def close_group(pool: Pool, group: int) -> None:
-    state, place = pool.state[0], pool.groups[group].place
+    state = pool.state[0]
     pool.free[state.free_groups, 1] = group
     state.free_groups += 1
-    if place != NONE:
-        state.planned -= 1
-        if place != state.planned:
-            pool.groups[pool.agenda[state.planned]].place = place
-            reschedule(pool, pool.agenda[state.planned])
+    unschedule(pool.groups, pool.agenda, state, group)

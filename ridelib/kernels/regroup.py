@@ -13,20 +13,18 @@ from ridelib.kernels.jit import Ints, hot
 from ridelib.kernels.plans import Terms, plan, set_off_s
 from ridelib.kernels.pool import (
     MOST_LINKS,
-    NONE,
     Pool,
-    Records,
     close_group,
     common_options,
     join,
     leave,
     linked,
+    points_of,
     position_of,
-    record_type,
-    reschedule,
-    wide,
 )
+from ridelib.kernels.records import NONE, Records, record_type, reschedule, wide
 from ridelib.kernels.rules import party_fits
+from ridelib.kernels.taxis import Fleet, add_job, conclude, withdraw
 
 MOST_RIDERS = 62  # Of one trip. A block is the bits of one number.
 # How many blocks one search looks at.
@@ -38,7 +36,7 @@ _HOPE, _FAR_AHEAD_S = 0.6, 1200  # For a lone rider who need not be told for so 
 # Some riders of a group, whose seats the `parent` block takes. `change` is the cost so far.
 _BLOCK = record_type(i8="riders group parent", f8="change")
 _MOVE = record_type(i8="rider source target")
-_PLAN = record_type(i8="group key departure_s due_s")
+_PLAN = record_type(i8="group key departure_s due_s job")
 
 
 class Search(NamedTuple):
@@ -258,7 +256,25 @@ def _best_chain(
 
 
 @hot
-def _carry_out(pool: Pool, terms: Terms, search: Search, group: int) -> bool:
+def _get_taxis(fleet: Fleet | None, pool: Pool, plans: Records, group: int) -> bool:
+    """Trade the jobs of the old plans for those of the new. `group` may have lost all riders."""
+    if fleet is None:
+        return True
+    if pool.groups[group].first == NONE and pool.groups[group].job != NONE:
+        withdraw(fleet, wide(pool.groups[group].job))
+    for new in plans:
+        own = pool.groups[new.group]
+        new.job = own.job
+        if own.job == NONE or (own.key, own.departure_s) != (new.key, new.departure_s):
+            if own.job != NONE:
+                withdraw(fleet, wide(own.job))
+            pickup, dropoff = points_of(new.key)
+            new.job = add_job(fleet, pickup, dropoff, new.departure_s)
+    return conclude(fleet)
+
+
+@hot
+def _carry_out(fleet: Fleet | None, pool: Pool, terms: Terms, search: Search, group: int) -> bool:
     """Make the proposed moves and plan anew the groups that change, or do nothing."""
     moves, count, possible = search.moves[: search.proposed[0]], 0, search.proposed[0] < _MOST_MOVES
     for move in moves:
@@ -272,25 +288,28 @@ def _carry_out(pool: Pool, terms: Terms, search: Search, group: int) -> bool:
             own.blocked, new = pool.state[0].stamp, search.plans[count]
             possible, new.key, new.departure_s, new.due_s = plan(pool, terms, own)
             new.group, count = changed, count + 1
-    if not possible:
+    if not (possible and _get_taxis(fleet, pool, search.plans[:count], group)):
         for move in moves:
             leave(pool, move.rider)
             join(pool, move.rider, move.source)
         return False
     for new in search.plans[:count]:
         own = pool.groups[new.group]
-        own.key, own.departure_s, own.due_s = new.key, new.departure_s, new.due_s
-        reschedule(pool, new.group)
+        own.key, own.departure_s, own.due_s, own.job = new.key, new.departure_s, new.due_s, new.job
+        reschedule(pool.groups, pool.agenda, pool.state[0], new.group)
     if pool.groups[group].first == NONE:
         close_group(pool, group)
     return True
 
 
 @hot
-def regroup(pool: Pool, terms: Terms, search: Search, group: int, most: int) -> None:
+def regroup(
+    fleet: Fleet | None, pool: Pool, terms: Terms, search: Search, group: int, most: int
+) -> bool:
     """Find other seats for a group that is not settled: rider by rider, or else all together.
 
-    `most` limits the blocks that one chain's search looks at. A new group gets its first plan.
+    `most` limits the blocks that one chain's search looks at. A new group gets its first plan,
+    and False means that no taxi can take it.
     """
     whole = _added_up(pool, group, -1)
     is_new = pool.groups[group].place == NONE
@@ -306,8 +325,15 @@ def regroup(pool: Pool, terms: Terms, search: Search, group: int, most: int) -> 
             if singly and not seated:
                 break
         better = cost < _cost(pool, terms, whole) - _WORTH_M and (seated or not singly)
-        if better and search.proposed[0] and _carry_out(pool, terms, search, group):
-            return
-    if is_new:
-        search.proposed[0] = 0
-        _carry_out(pool, terms, search, group)
+        if better and search.proposed[0] and _carry_out(fleet, pool, terms, search, group):
+            return True
+    if not is_new:
+        return True
+    search.proposed[0], first = 0, pool.groups[group].first
+    rider = pool.riders[first]
+    for _ in range(rider.options):
+        if _carry_out(fleet, pool, terms, search, group):
+            rider.barred = 0
+            return True
+        rider.barred |= 1 << position_of(pool, first, search.plans[0].key)
+    return False

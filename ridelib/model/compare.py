@@ -17,6 +17,7 @@ from ridelib.inputs.tables import (
 )
 from ridelib.model.engine import answer_all
 from ridelib.model.finder import PairFinder, checked_instance
+from ridelib.model.legs import FLEET_KPIS
 from ridelib.model.policy import Policy
 from ridelib.model.result import KPIS, kpis_of
 from ridelib.provenance import made_in, made_with, steps_of
@@ -39,8 +40,8 @@ def figures_of(
     """Each policy's count of requests and KPIs, for one instance."""
     arrays = request_arrays(requests)
     return [
-        {"requests": len(requests)} | kpis_of(finder, arrays, answers)
-        for answers in answer_all(finder, arrays, policies, second_core)
+        {"requests": len(requests)} | kpis_of(finder, arrays, *outcome)
+        for outcome in answer_all(finder, arrays, policies, second_core)
     ]
 
 
@@ -68,7 +69,8 @@ def compare(
     ]
     for policy in {id(policy._fitted_on): policy for policy in policies}.values():
         policy._warn_of_gaps(arrays.start_s)
-    runs = pd.DataFrame(rows, columns=["day", "policy", "alpha", "requests", *KPIS])
+    kpis = KPIS | FLEET_KPIS if scenario.taxis else KPIS
+    runs = pd.DataFrame(rows, columns=["day", "policy", "alpha", "requests", *kpis])
     runs.attrs = made_in(scenario, requests, points)
     return made_with(runs, "rl.compare", **scenario._settings())
 

@@ -14,8 +14,9 @@ from ridelib.inputs.frames import takes_tables
 from ridelib.inputs.tables import MAX_PARTY, TICKS_PER_SECOND, frozen
 from ridelib.kernels.loop import BOOKED, SHARED, STATUSES, UNSERVED, empty_answers
 from ridelib.kernels.pairs import REASONS
+from ridelib.kernels.records import END_OF_TIME
 from ridelib.kernels.rules import Requests
-from ridelib.model.engine import END_OF_TIME, Engine
+from ridelib.model.engine import Engine
 from ridelib.model.finder import PairFinder
 from ridelib.model.policy import Policy
 from ridelib.provenance import warn_if_outdated
@@ -183,12 +184,12 @@ class Dispatcher:
         """
         stamp = _stamp("time", time)
         with self._lock:
-            if (messages := self._engine.decider.messages) is None:
+            if self._engine.decider.late is None:
                 return []
             until_s = _seconds(stamp, _offset_s(stamp, self._zone or stamp.tzinfo))
             if self._now_s is None or until_s > self._now_s:
                 self._now_s, self._done = until_s, "a call for the details due by"
-            new = messages(until_s)
+            new = self._engine.tell(until_s)
             self._unsent.extend(
                 dict(zip(new.dtype.names or (), own, strict=True)) for own in new.tolist()
             )
@@ -204,6 +205,8 @@ class Dispatcher:
         for field, value in zip(self._fields, values, strict=True):
             field[0] = value
         self._engine.answer(next(self._finder.batches(self._request, self._row)), self._answers)
+        if self._engine.garage:
+            self._engine.garage.driven.clear()
         told = {name: column.item() for name, column in self._answers._asdict().items()}
         if (status := told["status"]) == BOOKED:
             return Answer("booked")

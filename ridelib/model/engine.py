@@ -8,16 +8,16 @@ import pandas as pd
 from ridelib.inputs.frames import takes_tables
 from ridelib.kernels.book import empty_book, with_room
 from ridelib.kernels.loop import Answers, Run, empty_answers
-from ridelib.kernels.pool import Records
+from ridelib.kernels.records import END_OF_TIME, Records
 from ridelib.kernels.rules import Requests
 from ridelib.model.finder import Batch, PairFinder, checked_instance, event_order
+from ridelib.model.fleet import Garage
 from ridelib.model.policy import Policy
 from ridelib.model.result import Result, make_result
 from ridelib.scenario import Scenario
 
 # Stored runs are reused within one revision. Raise it when a change alters any decision or KPI.
 MODEL_REVISION = 1
-END_OF_TIME = 2**62
 
 
 class Engine:
@@ -31,21 +31,40 @@ class Engine:
         self.finder = finder
         self.decider = policy._decider(finder)
         self.book = empty_book(len(finder.lon))
+        taxis = finder.scenario.taxis
+        self.garage = Garage(finder.roads, taxis) if taxis else None
+        self._last: tuple[Batch, Answers] | None = None
 
     def run_on(self, batch: Batch, answers: Answers) -> Run:
-        return Run(self.finder.rules, batch.requests, batch.pairs, self.book, answers)
+        fleet = self.garage.fleet if self.garage else None
+        return Run(self.finder.rules, batch.requests, batch.pairs, self.book, answers, fleet)
+
+    def _make_room(self) -> None:
+        self.book = with_room(self.book)
+        if self.garage:
+            self.garage.make_room()
 
     def answer(self, batch: Batch, answers: Answers) -> None:
-        k = 0
+        k, self._last = 0, (batch, answers)
         while k < len(batch.pairs.row):
             k = self.decider.advance(self.run_on(batch, answers), k, batch)
-            self.book = with_room(self.book)
+            self._make_room()
+
+    def tell(self, until_s: int) -> Records:
+        """What booked riders are told up to a time, and have not been handed yet."""
+        late = self.decider.late
+        assert late
+        if self._last:
+            batch, end = self._last[0], len(self._last[0].pairs.row)
+            while late.advance(self.run_on(*self._last), end, batch, until_s) == end:
+                self._make_room()
+        return late.messages()
 
     def finish(self, answers: Answers) -> Records | None:
         """There are no more requests: write down what all booked riders are told, and return it."""
-        if not self.decider.messages:
+        if not self.decider.late:
             return None
-        told = self.decider.messages(END_OF_TIME)
+        told = self.tell(END_OF_TIME)
         for name in set(Answers._fields) - {"reason"}:
             getattr(answers, name)[told["row"]] = told[name]
         return told
@@ -62,8 +81,8 @@ def _one_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
 
 def answer_all(
     finder: PairFinder, requests: Requests, policies: Sequence[Policy], second_core: bool = True
-) -> list[Answers]:
-    """Each policy's answers to the same requests, whose pairs are found once."""
+) -> list[tuple[Answers, Records | None]]:
+    """Each policy's answers to the same requests, whose pairs are found once, and its legs."""
     engines = [Engine(finder, policy) for policy in policies]
     answers = [empty_answers(len(requests.start_s)) for _ in policies]
 
@@ -78,7 +97,10 @@ def answer_all(
             engine.answer(batch, own)
     for engine, own in zip(engines, answers, strict=True):
         engine.finish(own)
-    return answers
+    return [
+        (own, e.garage.finish() if e.garage else None)
+        for e, own in zip(engines, answers, strict=True)
+    ]
 
 
 @takes_tables
@@ -91,6 +113,6 @@ def simulate(
     its own, as the paper does, call this once a day.
     """
     finder, arrays = checked_instance(requests, points, scenario)
-    (answers,) = answer_all(finder, arrays, [policy])
+    ((answers, legs),) = answer_all(finder, arrays, [policy])
     policy._warn_of_gaps(arrays.start_s)
-    return make_result(finder, arrays, answers, requests, policy.name)
+    return make_result(finder, arrays, answers, requests, policy.name, legs)

@@ -136,7 +136,7 @@ def explain(
     engine, answers = Engine(finder, policy), empty_answers(len(requests))
     (batch,) = finder.batches(arrays, np.array([row]))
     own = batch.pairs
-    how = _told_late if engine.decider.messages else _told_at_once
+    how = _told_late if engine.decider.late else _told_at_once
     planned, scores = how(engine, batch, order, answers)
     chosen = (own.pickup == answers.pickup[row]) & (own.dropoff == answers.dropoff[row])
     pairs = pd.DataFrame(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -22,6 +23,7 @@ from ridelib.kernels.overlap import Surroundings, make_surroundings
 from ridelib.kernels.pairs import Pairs
 from ridelib.kernels.rules import Requests, Rules
 from ridelib.model.measure import check_coverage, measure_for
+from ridelib.model.roads import Roads, roads_between
 from ridelib.provenance import warn_if_outdated
 from ridelib.scenario import Scenario
 
@@ -107,6 +109,10 @@ class PairFinder:
         self.measure = measure_for(scenario, self.index)
         self.most_pairs = self.measure.most_in_reach**2
         self._neighbours: dict[float, Neighbours] = {}
+
+    @cached_property
+    def roads(self) -> Roads:
+        return roads_between(self.lon, self.lat, self.scenario)
 
     def surroundings(self, radius_m: float) -> Surroundings:
         """Fresh scratch space for comparing circles of this radius around the points."""

@@ -3,24 +3,34 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ridelib.archives import Tables, write_archive
 from ridelib.checks import warn
 from ridelib.files import PathLike
 from ridelib.kernels.jit import Ints
 from ridelib.kernels.loop import Run
-from ridelib.kernels.pool import Records
+from ridelib.kernels.records import Records
 from ridelib.model.finder import Batch, PairFinder
-from ridelib.model.policy_file import Tables, write_policy_file
 from ridelib.scenario import Scenario
 
 Scores = dict[str, NDArray[Any]]
 OBJECTIVES = ("saved_km", "vehicle_km")
 _STREETS = "streets_digest"
+
+
+class Late(Protocol):
+    """The part of a policy that tells riders after their booking."""
+
+    def advance(self, run: Run, k: int, batch: Batch, until_s: int) -> int:
+        """As `Decider.advance`, and on up to a time. When all is done, it returns one too many."""
+
+    def messages(self) -> Records:
+        """What riders have been told since the last call, in that order."""
 
 
 class Decider(NamedTuple):
@@ -32,8 +42,7 @@ class Decider(NamedTuple):
     prepare: Callable[[Batch], object] = lambda batch: None
     # What the policy makes of each of one request's pairs, by column name.
     scores: Callable[[Run, int, Batch], Scores] = lambda run, k, batch: {}
-    # Of a policy that only books at first: what it tells riders up to a time, since last asked.
-    messages: Callable[[int], Records] | None = None
+    late: Late | None = None
 
 
 def hours_of(start_s: Ints) -> frozenset[int]:
@@ -111,7 +120,7 @@ class Policy(ABC):
                 "function, and fit it again."
             )
         fit = self._fitted_on and asdict(self._fitted_on) | {"hours": sorted(self._fitted_on.hours)}
-        write_policy_file(path, {"policy": self._spelt(repr), "fitted_on": fit}, self._tables())
+        write_archive(path, {"policy": self._spelt(repr), "fitted_on": fit}, self._tables())
 
     def _tables(self) -> Tables:
         """What the policy has learnt, as arrays."""

@@ -16,11 +16,13 @@ from ridelib.inputs.frames import takes_tables
 from ridelib.inputs.tables import times_like
 from ridelib.kernels.jit import Floats, Ints
 from ridelib.kernels.loop import NEW_TRIP, SHARED, STATUSES, UNSERVED, Answers
-from ridelib.kernels.pairs import REASONS
+from ridelib.kernels.pairs import NO_TAXI, REASONS
+from ridelib.kernels.records import Records
 from ridelib.kernels.rules import Requests
 from ridelib.kernels.totals import Totals, add_up
 from ridelib.model.finder import PairFinder
-from ridelib.provenance import labelled
+from ridelib.model.legs import FLEET_KPIS, by_hour_of, fleet_kpis, km_by, legs_table, ratio
+from ridelib.provenance import inherited, labelled
 from ridelib.scenario import Scenario
 
 CO2_KG_PER_KM = 0.17
@@ -37,6 +39,7 @@ KPIS = {
     "mean_delay_s": ("Departure less wanted start", ",.0f"),
     "vehicle_km_saved": ("Served distance, less what the taxis drive", ",.0f"),
 }
+_ALL = KPIS | FLEET_KPIS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,6 +54,7 @@ class Result:
         points: The meeting points that the ids refer to.
         name: The policy's.
         scenario: The run's.
+        legs: With a limited fleet, one row for each drive of a taxi. Otherwise None.
     """
 
     assignments: pd.DataFrame
@@ -60,6 +64,7 @@ class Result:
     points: pd.DataFrame = field(default_factory=pd.DataFrame)
     name: str = "Result"
     scenario: Scenario = field(default_factory=Scenario)
+    legs: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         return (
@@ -74,7 +79,7 @@ class Result:
             f"{len(self.assignments):,} requests: {counts['shared']:,} share, "
             f"{counts['new_trip']:,} open a trip, {counts['unserved']:,} are unserved.{data}"
         )
-        rows = {name: (spelt_kpi(name, self.kpis[name]), KPIS[name][0]) for name in KPIS}
+        rows = {k: (spelt_kpi(k, self.kpis[k]), _ALL[k][0]) for k in _ALL if k in self.kpis}
         table = pd.DataFrame.from_dict(rows, "index", columns=["value", "meaning"])
         head = f"<p><b>{html.escape(self.name)}</b>, {html.escape(lead)}</p>"
         return head + str(table.to_html(border=0))
@@ -83,35 +88,58 @@ class Result:
         """A folium map of the meeting points that this run chose: `rl.maps.use(result)`."""
         return ridelib.maps.use(self, city, **options)
 
-    @takes_tables
-    def by_area(self, city: City) -> pd.DataFrame:
-        """Each area's points, and what became of the requests that start or end in it."""
+    def rides(self) -> pd.DataFrame:
+        """What taxis must drive, as a table of trips by trip id: for `rl.minimum_fleet`."""
+        rides = self.trips[["departure_time"]].rename(columns={"departure_time": "start_time"})
+        for end, point in (("origin", "pickup_point"), ("destination", "dropoff_point")):
+            places = self.points[["lon", "lat"]].to_numpy(float)[self.trips[point]]
+            rides[[f"{end}_lon", f"{end}_lat"]] = places
+        rides.attrs = inherited(self.requests)
+        return rides.assign(passengers=self.trips["passengers"])
+
+    def by_hour(self) -> pd.DataFrame:
+        """What became of the requests that want to start in each hour, and what a fleet drove."""
+        hour = self.requests["start_time"].dt.hour.rename("hour")
+        table = self._summed(self._outcomes().assign(hour=hour.to_numpy()), "hour")
+        if self.legs is not None:
+            table = table.join(by_hour_of(self.legs), how="outer")
+            counts = table.columns.difference(["served_share", "walk_m"])
+            table = table.fillna(dict.fromkeys(counts, 0)).astype({"requests": int, "no_taxi": int})
+        table.attrs = inherited(self.requests)
+        return table
+
+    def _outcomes(self) -> pd.DataFrame:
         answers = self.assignments
-        each = pd.DataFrame(
-            {
-                "served_share": answers["status"] != "unserved",
-                "saved_km": answers["saved_km"],
-                "walk_m": answers["walk_to_m"] + answers["walk_from_m"],
-            }
-        )
-        origin, end = (city._area_of(self.requests, end) for end in ("origin_", "destination_"))
-        rows = pd.concat([each.assign(area=origin), each.assign(area=end)[origin != end]])
-        table = rows.groupby("area").agg(
+        columns = {"served_share": answers["status"] != "unserved", "saved_km": answers["saved_km"]}
+        columns["walk_m"] = answers["walk_to_m"] + answers["walk_from_m"]
+        return pd.DataFrame(columns | {"no_taxi": answers["reason"] == "no_taxi"})
+
+    def _summed(self, outcomes: pd.DataFrame, by: str) -> pd.DataFrame:
+        table = outcomes.groupby(by).agg(
             requests=("saved_km", "size"),
             served_share=("served_share", "mean"),
             saved_km=("saved_km", "sum"),
             walk_m=("walk_m", "mean"),
+            no_taxi=("no_taxi", "sum"),
         )
+        return table.drop(columns="no_taxi") if self.legs is None else table
+
+    @takes_tables
+    def by_area(self, city: City) -> pd.DataFrame:
+        """Each area's points, and what became of the requests that start or end in it."""
+        each = self._outcomes()
+        origin, end = (city._area_of(self.requests, end) for end in ("origin_", "destination_"))
+        rows = pd.concat([each.assign(area=origin), each.assign(area=end)[origin != end]])
+        table = self._summed(rows, "area")
+        if self.legs is not None:  # A leg counts where it starts.
+            km = km_by(self.legs, city._area_of(self.legs, "origin_"))
+            table = table.join(km.reindex(table.index, fill_value=0))
         points = city._area_of(self.points).value_counts()
         return table.assign(points=points.reindex(table.index, fill_value=0))
 
 
 def spelt_kpi(name: str, value: float) -> str:
-    return "none" if math.isnan(value) else format(value, KPIS[name][1])
-
-
-def _ratio(part: float, whole: float) -> float:
-    return float(part / whole) if whole else math.nan
+    return "none" if math.isnan(value) else format(value, _ALL[name][1])
 
 
 def _totals(finder: PairFinder, requests: Requests, answers: Answers) -> tuple[Totals, Floats]:
@@ -124,8 +152,20 @@ def _totals(finder: PairFinder, requests: Requests, answers: Answers) -> tuple[T
     return totals, metres
 
 
-def kpis_of(finder: PairFinder, requests: Requests, answers: Answers) -> dict[str, float]:
-    return _kpis(*_totals(finder, requests, answers))
+def _fleet_kpis(
+    finder: PairFinder, answers: Answers, totals: Totals, legs: Records | None
+) -> dict[str, float]:
+    if legs is None:
+        return {}
+    turned_away = int(np.count_nonzero(answers.reason == NO_TAXI))
+    return fleet_kpis(legs, finder.roads, totals.passengers, int(totals.riders.sum()), turned_away)
+
+
+def kpis_of(
+    finder: PairFinder, requests: Requests, answers: Answers, legs: Records | None
+) -> dict[str, float]:
+    totals, driven_m = _totals(finder, requests, answers)
+    return _kpis(totals, driven_m) | _fleet_kpis(finder, answers, totals, legs)
 
 
 def _kpis(totals: Totals, driven_m: Floats) -> dict[str, float]:
@@ -134,14 +174,14 @@ def _kpis(totals: Totals, driven_m: Floats) -> dict[str, float]:
     saved_km = float(totals.direct_m[SHARED]) / 1000
     return {
         "saved_km": saved_km,
-        "saved_km_share": _ratio(totals.direct_m[SHARED], served_m),
+        "saved_km_share": ratio(totals.direct_m[SHARED], served_m),
         "saved_requests": float(totals.requests[SHARED]),
-        "saved_request_share": _ratio(totals.requests[SHARED], served),
-        "served_share": _ratio(served, totals.requests.sum()),
+        "saved_request_share": ratio(totals.requests[SHARED], served),
+        "served_share": ratio(served, totals.requests.sum()),
         "saved_co2_kg": saved_km * CO2_KG_PER_KM,
-        "new_trip_walk_m": _ratio(totals.walk_m[NEW_TRIP], totals.requests[NEW_TRIP]),
-        "shared_walk_m": _ratio(totals.walk_m[SHARED], totals.requests[SHARED]),
-        "mean_delay_s": _ratio(totals.delay_s.sum(), served),
+        "new_trip_walk_m": ratio(totals.walk_m[NEW_TRIP], totals.requests[NEW_TRIP]),
+        "shared_walk_m": ratio(totals.walk_m[SHARED], totals.requests[SHARED]),
+        "mean_delay_s": ratio(totals.delay_s.sum(), served),
         "vehicle_km_saved": float(served_m - driven_m.sum()) / 1000,
     }
 
@@ -166,7 +206,12 @@ def assignments_of(answers: Answers, request_s: Ints, starts: pd.Series) -> pd.D
 
 
 def make_result(
-    finder: PairFinder, requests: Requests, answers: Answers, source: pd.DataFrame, name: str
+    finder: PairFinder,
+    requests: Requests,
+    answers: Answers,
+    source: pd.DataFrame,
+    name: str,
+    legs: Records | None = None,
 ) -> Result:
     """The tables take their index, and any mark such as "synthetic", from the `source` frame."""
     totals, driven_m = _totals(finder, requests, answers)
@@ -182,9 +227,16 @@ def make_result(
         },
         copy=False,
     ).rename_axis("trip")
-    tables = assignments, trips, pd.Series(_kpis(totals, driven_m))
-    result = Result(*tables, source.copy(deep=False), finder.points, name, finder.scenario)
+    tables = (
+        assignments,
+        trips,
+        pd.Series(_kpis(totals, driven_m) | _fleet_kpis(finder, answers, totals, legs)),
+    )
+    driven = None if legs is None else legs_table(legs, finder.roads, trips["departure_time"])
+    result = Result(*tables, source.copy(deep=False), finder.points, name, finder.scenario, driven)
     result.requests.attrs = labelled(source.attrs, *finder.scenario._parts().values())
+    if driven is not None:
+        driven.attrs = inherited(result.requests)
     if mark := result.requests.attrs.get("mark"):
         result.kpis.name = mark
         for table in (result.assignments, result.trips, result.kpis):

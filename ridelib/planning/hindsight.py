@@ -2,12 +2,12 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from ridelib.checks import number
+from ridelib.checks import number, warn
 from ridelib.inputs.frames import takes_tables
 from ridelib.kernels.groups import Options, departure_windows
 from ridelib.kernels.jit import Ints
@@ -123,6 +123,9 @@ def hindsight(
     """
     limit_s = math.inf if time_limit_s is None else number("time_limit_s", time_limit_s, 0)
     deadline = time.monotonic() + limit_s
+    if getattr(scenario, "taxis", None):
+        warn("The bound and its plan are for an unlimited fleet. The bound holds for any fleet.")
+        scenario = replace(scenario, taxis=None)
     finder, arrays = checked_instance(requests, points, scenario)
     order, answers = event_order(arrays.request_s), empty_answers(len(requests))
     answers.status[:] = UNSERVED

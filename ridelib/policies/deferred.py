@@ -10,7 +10,8 @@ from ridelib.kernels.deferred import MESSAGE, Desk, run_deferred
 from ridelib.kernels.jit import Floats
 from ridelib.kernels.loop import Run
 from ridelib.kernels.plans import make_terms
-from ridelib.kernels.pool import Records, empty_pool, with_slots
+from ridelib.kernels.pool import empty_pool, with_slots
+from ridelib.kernels.records import END_OF_TIME, Records
 from ridelib.kernels.regroup import make_search
 from ridelib.model.finder import Batch, PairFinder
 from ridelib.model.policy import OBJECTIVES, Decider
@@ -18,7 +19,6 @@ from ridelib.policies.popularity import UsesPopularity
 from ridelib.scenario import DAY_S
 
 _OUTBOX = 8192
-_NO_TIME = -(2**62)
 
 
 class _Service:
@@ -27,28 +27,20 @@ class _Service:
     def __init__(self, desk: Desk, values: Callable[[Batch], tuple[Floats, Floats]]) -> None:
         self.desk, self.values = desk, values
         self.told: list[Records] = []
-        self.last: tuple[Run, Batch] | None = None
 
-    def _take_messages(self) -> None:
+    def _empty_outbox(self) -> None:
         state = self.desk.pool.state[0]
         self.told.append(self.desk.outbox[: state["told"]].copy())
         state["told"] = 0
 
-    def advance(self, run: Run, k: int, batch: Batch, until_s: int = _NO_TIME) -> int:
-        self.last = run, batch
-        while True:
-            if (pool := with_slots(self.desk.pool)) is not self.desk.pool:
-                self.desk = self.desk._replace(pool=pool)
-            k = run_deferred(run, k, *batch.note(self.values), self.desk, until_s)
-            if k > len(run.pairs.row):
-                return k
-            self._take_messages()
+    def advance(self, run: Run, k: int, batch: Batch, until_s: int = -END_OF_TIME) -> int:
+        if self.desk.pool.state[0]["told"] > _OUTBOX // 2:
+            self._empty_outbox()
+        self.desk = self.desk._replace(pool=with_slots(self.desk.pool))
+        return run_deferred(run, k, *batch.note(self.values), self.desk, until_s)
 
-    def messages(self, until_s: int) -> Records:
-        if self.last:
-            run, batch = self.last
-            self.advance(run, len(run.pairs.row), batch, until_s)
-        self._take_messages()
+    def messages(self) -> Records:
+        self._empty_outbox()
         told, self.told = self.told, []
         return told[0] if len(told) == 1 else np.concatenate(told)
 
@@ -100,4 +92,4 @@ class Deferred(UsesPopularity):
         terms = make_terms(finder.rules, self.notice_s, self.hold_s, vehicle_km)
         desk = Desk(empty_pool(finder.most_pairs), terms, make_search(), np.zeros(_OUTBOX, MESSAGE))
         service = _Service(desk, values)
-        return Decider(service.advance, lambda batch: batch.note(values), messages=service.messages)
+        return Decider(service.advance, lambda batch: batch.note(values), late=service)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ridelib.archives import Tables
 from ridelib.checks import one_of, whole
 from ridelib.inputs.city import metres_per_degree
 from ridelib.inputs.frames import takes_tables
@@ -29,7 +30,6 @@ from ridelib.kernels.sparse import sum_pairs
 from ridelib.model.finder import MAX_POINTS_IN_REACH, Batch, PairFinder, build_index
 from ridelib.model.measure import check_coverage
 from ridelib.model.policy import OBJECTIVES, Decider, FittedOn, Policy, Scores
-from ridelib.model.policy_file import Tables
 from ridelib.scenario import DAY_S, Scenario
 
 DEPENDS_ON = ("max_walk_s", "walk_speed_kmh", "walking_combined", "max_walk_ratio", "capacity")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ridelib.archives import Tables
 from ridelib.checks import whole
 from ridelib.inputs.frames import takes_tables
 from ridelib.inputs.tables import MAX_PARTY, trip_arrays
@@ -15,7 +16,6 @@ from ridelib.kernels.sparse import look_up_hourly, sum_pairs
 from ridelib.model.finder import Batch, PairFinder
 from ridelib.model.measure import check_coverage
 from ridelib.model.policy import FittedOn, Policy
-from ridelib.model.policy_file import Tables
 from ridelib.provenance import inherited, made_in
 from ridelib.scenario import Scenario
 

@@ -3,10 +3,10 @@
 import ast
 from typing import Any
 
+from ridelib.archives import read_archive
 from ridelib.checks import one_of
 from ridelib.files import PathLike
 from ridelib.model.policy import FittedOn, Policy
-from ridelib.model.policy_file import read_policy_file
 from ridelib.policies.deferred import Deferred
 from ridelib.policies.lookahead import Lookahead
 from ridelib.policies.paper import Nearest, Weighted
@@ -35,7 +35,7 @@ def load_policy(path: PathLike) -> Policy:
 
     The fit is good for the points and walking limits that it was made with, and for no others.
     """
-    header, tables = read_policy_file(path)
+    header, tables = read_archive(path, "policy", "policy.save")
     policy = parse_policy(header["policy"])
     if fit := header["fitted_on"]:
         policy._restore(

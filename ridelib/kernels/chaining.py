@@ -1,0 +1,165 @@
+"""The least fleet: rides chained so that as many as possible follow another.
+
+Rides are numbered by departure. `before[j]` is the ride that the taxi of ride `j` drove last. That
+is a largest matching of ends to starts, whose billions of edges are never listed: a start can take
+any end that is early enough at its place.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ridelib.kernels.clock import ride_end_s, tick_at
+from ridelib.kernels.jit import Floats, Ints, hot, kernel
+from ridelib.kernels.records import NONE
+from ridelib.kernels.sparse import first_at_least
+
+_LATE = 2**62
+_MOST_TRADES, _WORTH_M = 4, 1.0
+
+
+class Rides(NamedTuple):
+    origin: Ints
+    destination: Ints
+    leaves: Ints  # On the traffic clock.
+    ends: Ints
+    end_s: Ints
+
+
+@kernel
+def timed_rides(clock: Ints, ticks: Ints, origin: Ints, destination: Ints, start_s: Ints) -> Rides:
+    leaves, ends, end_s = np.empty_like(start_s), np.empty_like(start_s), np.empty_like(start_s)
+    for j in range(len(start_s)):
+        end_s[j] = ride_end_s(clock, start_s[j], ticks[destination[j], origin[j]])
+        leaves[j], ends[j] = tick_at(clock, start_s[j]), tick_at(clock, end_s[j])
+    return Rides(origin, destination, leaves, ends, end_s)
+
+
+@hot
+def _last_free(skip: Ints, slot: int) -> int:
+    """The slot at or before this one, counted from 1, whose end no start has taken."""
+    while skip[slot] != slot:
+        skip[slot] = skip[skip[slot]]
+        slot = skip[slot]
+    return slot
+
+
+@kernel
+def chain_rides(rides: Rides, ticks: Ints, nearest: Ints, order: Ints, first: Ints) -> Ints:
+    """`before`, for the fewest taxis. `order[first[p]:first[p + 1]]` end at place `p`, by time."""
+    count, places, ends = len(order), len(first) - 1, rides.ends[order]
+    before, after = np.full(count, NONE), np.full(count, NONE)
+    skip, earliest = np.arange(count + 1), first[:-1].copy()
+    free_at = np.full(places, _LATE)
+    for p in range(places):
+        free_at[p] = ends[first[p]] if first[p] < first[p + 1] else _LATE
+    # What a search that failed has seen can never help again.
+    dead, dead_at = first[:-1].copy(), np.full(places, -_LATE)
+    queue, waiting, taker = (
+        np.empty(places + 1, np.int64),
+        np.full(places, NONE),
+        np.empty_like(after),
+    )
+    for searching in (False, True):
+        for root in range(count):
+            if before[root] != NONE:
+                continue
+            seen, seen_at = (dead.copy(), dead_at.copy()) if searching else (dead, dead_at)
+            j, end, head, tail = root, NONE, 0, 0
+            while True:
+                q, leaves = rides.origin[j], rides.leaves[j]
+                for p in nearest[q]:
+                    if free_at[p] + ticks[q, p] <= leaves:
+                        slot = first_at_least(
+                            ends, first[p], first[p + 1], leaves - ticks[q, p] + 1
+                        )
+                        slot = _last_free(skip, slot) - 1
+                        end, skip[slot + 1] = order[slot], slot
+                        while earliest[p] < first[p + 1] and skip[earliest[p] + 1] <= earliest[p]:
+                            earliest[p] += 1
+                        free_at[p] = ends[earliest[p]] if earliest[p] < first[p + 1] else _LATE
+                        break
+                if end != NONE or not searching:
+                    break
+                # Of the starts at one place, the latest can take every end that the others can.
+                for p in range(places):
+                    while seen[p] < first[p + 1] and ends[seen[p]] + ticks[q, p] <= leaves:
+                        other, seen[p] = after[order[seen[p]]], seen[p] + 1
+                        taker[other], place = j, rides.origin[other]
+                        if rides.leaves[other] > seen_at[place]:
+                            if waiting[place] == NONE:
+                                queue[tail], tail = place, (tail + 1) % len(queue)
+                            seen_at[place], waiting[place] = rides.leaves[other], other
+                if head == tail:
+                    dead, dead_at = seen, seen_at
+                    break
+                j, waiting[queue[head]], head = waiting[queue[head]], NONE, (head + 1) % len(queue)
+            if searching:
+                waiting[:] = NONE
+            while end != NONE:
+                after[end], before[j], end, j = j, end, before[j], taker[j]
+    return before
+
+
+@hot
+def _empty_m(rides: Rides, ticks: Ints, metres: Floats, end: int, start: int) -> float:
+    """Nothing where a taxi enters or leaves service, and infinite if it would be late."""
+    if end == NONE or start == NONE:
+        return 0.0
+    p, q = rides.destination[end], rides.origin[start]
+    return float(metres[q, p]) if rides.ends[end] + ticks[q, p] <= rides.leaves[start] else np.inf
+
+
+@kernel
+def shorten(rides: Rides, ticks: Ints, metres: Floats, before: Ints) -> float:
+    """Let taxis trade the rest of their days where that saves empty driving. Returns the saving.
+
+    At each moment every taxi is between a last ride and a next one. Whenever a taxi gets a new such
+    link, it is tried against all the others.
+    """
+    tail = np.flatnonzero(before == NONE)
+    head, cost, saved = np.full(len(tail), NONE), np.zeros(len(tail), np.float32), 0.0
+    after, taxi = np.full(len(before), NONE), np.empty_like(before)
+    for j in np.flatnonzero(before != NONE):
+        after[before[j]] = j
+    taxi[tail] = np.arange(len(tail))
+    place, free = np.zeros(len(tail), np.uint32), np.full(len(tail), -_LATE)
+    for ride in range(len(before)):
+        one = taxi[ride]
+        before[ride], head[one], tail[one] = head[one], ride, after[ride]
+        place[one], free[one] = rides.destination[ride], rides.ends[ride]
+        cost[one] = _empty_m(rides, ticks, metres, ride, tail[one])
+        for _ in range(_MOST_TRADES):
+            start, best, most = tail[one], NONE, _WORTH_M
+            if start != NONE:
+                taxi[start] = one
+            q, leaves = rides.origin[start], rides.leaves[start] if start != NONE else _LATE
+            for other in range(len(tail)):
+                drives = (start != NONE) & (head[other] != NONE)
+                gain = cost[one] + cost[other] - drives * metres[q, place[other]]
+                if (gain > most) & (free[other] <= leaves):
+                    gain = (
+                        cost[one] + cost[other] - _empty_m(rides, ticks, metres, head[other], start)
+                    )
+                    gain -= _empty_m(rides, ticks, metres, head[one], tail[other])
+                    if gain > most:
+                        best, most = other, gain
+            if best == NONE:
+                break
+            tail[one], tail[best], saved = tail[best], start, saved + most
+            for own in (one, best):
+                cost[own] = _empty_m(rides, ticks, metres, head[own], tail[own])
+                if tail[own] != NONE:
+                    taxi[tail[own]] = own
+            one = one if cost[one] > cost[best] else best
+    return saved
+
+
+@kernel
+def taxis_of(before: Ints) -> Ints:
+    """Each ride's taxi, numbered as they enter service."""
+    taxi, count = np.empty_like(before), 0
+    for j in range(len(before)):
+        taxi[j] = count if before[j] == NONE else taxi[before[j]]
+        count += before[j] == NONE
+    return taxi
