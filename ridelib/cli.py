@@ -36,6 +36,7 @@ def _parser() -> argparse.ArgumentParser:
         job.add_argument(
             "--streets", metavar="FILE", help="to walk and drive on (default: straight lines)"
         )
+        job.add_argument("--taxis", metavar="N", help="the size of the fleet (default: no limit)")
         job.add_argument("--out", default=".", metavar="DIR", help="default: the current folder")
         job.add_argument(
             "-p",
@@ -93,8 +94,10 @@ def _run_job(arguments: argparse.Namespace) -> None:
     if arguments.list:
         print("\n\n".join(f"## {own.stage}\n{own.parameters_cell}" for own in notebooks))
         return
-    files = {name: own for name in ("trips", "streets") if (own := getattr(arguments, name))}
-    given = dict(arguments.parameters) | files
+    named = {
+        name: own for name in ("trips", "streets", "taxis") if (own := getattr(arguments, name))
+    }
+    given = dict(arguments.parameters) | named
     parameters = checked_parameters(notebooks, given)
     out = Path(given.get("out") or arguments.out).expanduser().absolute()
     if changed := changed_settings(notebooks, parameters):

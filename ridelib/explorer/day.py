@@ -16,7 +16,6 @@ from ridelib.policies import lookahead, popularity
 from ridelib.policies.lookahead import Lookahead
 from ridelib.policies.popularity import Popularity, UsesPopularity
 from ridelib.policies.stored import parse_policy
-from ridelib.provenance import labelled
 from ridelib.scenario import Scenario
 from ridelib.study.study import Study
 
@@ -36,7 +35,7 @@ class CachedDay:
         days = dict(by_day(study.split.test))
         self.study, self.date = study, one_of("day", str(day or min(days)), days)
         self._trips = {"test": days[self.date], "history": study.split.history}
-        self.data = labelled({"data": data_name(days[self.date])}, study._network)["data"]
+        self.data = study._named(data_name(days[self.date]))
         self.work: Counter[str] = Counter()  # How often each step has been done.
         self._points = lru_cache(8)(self._make_points)
         self._requests = lru_cache(6)(self._make_requests)

@@ -62,7 +62,7 @@ class Explorer:
     ) -> None:
         self.day, self.tiles = CachedDay(study, day), tiles
         self.data, chosen = self.day.data, chosen_scenarios([], own_scenarios)
-        self.scenarios = {name: study._on_streets(own) for name, own in chosen.items()}
+        self.scenarios = {name: study._completed(own) for name, own in chosen.items()}
         busiest = self.day.requests(self.scenarios["base"])["start_time"].dt.hour.mode()
         self.controls: dict[str, Any] = {
             "scenario": widgets.Dropdown(options=list(self.scenarios), description="Scenario"),

@@ -26,6 +26,8 @@ _KPIS = {
     "new_trip_walk_m": "Walk, new trip (m)",
     "shared_walk_m": "Walk, sharing (m)",
     "mean_delay_s": "Mean delay (s)",
+    "no_taxi_share": "No taxi",
+    "empty_km_share": "Empty km",
 }
 
 Shown = list[Map | pd.DataFrame | str]
@@ -77,6 +79,7 @@ class View:
         columns[2:2] = [
             (name, *(spelt_kpi(key, result.kpis[key]) for result in self.results))
             for key, name in _KPIS.items()
+            if key in self.results[0].kpis
         ]
         names, *rows_shown = zip(*columns, strict=True)
         return pd.DataFrame(rows_shown, [self.policy, self.rival], names)

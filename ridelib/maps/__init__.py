@@ -6,6 +6,7 @@ is New York, or else the land around the data.
 """
 
 from ridelib.maps.atlas import demand, pairs, points
+from ridelib.maps.fleet import taxis
 from ridelib.maps.runs import decision, difference, playback, served_change, shared, unserved, use
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "points",
     "served_change",
     "shared",
+    "taxis",
     "unserved",
     "use",
 ]

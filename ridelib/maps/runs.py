@@ -41,6 +41,7 @@ REASONS = {
     "party_too_large": ("Party too large", GREEN),
     "too_late": ("Cannot get there in time", PURPLE),
     "off_network": ("Off the streets", ORANGE),
+    "no_taxi": ("No taxi", BLACK),
 }
 # These keep a page for a whole day under 5 MB.
 _MOST_FLOWS, _MOST_PLAYED, _MOST_NEARBY = 150, 9000, 25
@@ -182,7 +183,7 @@ def unserved(
     kinds = {
         f"{text} ({counts[text].sum():,})": (colour, commonest == text)
         for key, (text, colour) in REASONS.items()
-        if key != "off_network" or result.scenario.streets
+        if {"off_network": result.scenario.streets, "no_taxi": result.scenario.taxis}.get(key, True)
     }
     layers = cell_layers(counts, cell_m, city, counts.sum(axis=1), kinds)
     note = f"A circle has the colour of the commonest reason in its square of {cell_m:,} m."

@@ -11,6 +11,7 @@ import numpy as np
 import yaml
 
 from ridelib import checks
+from ridelib.inputs.driving.times import DriveTimes
 from ridelib.inputs.grid import checked_offset
 from ridelib.inputs.reading.dialect import checked_encoding
 from ridelib.inputs.reading.layout import as_mapping
@@ -27,7 +28,7 @@ from ridelib.scenario import DAY_S, SCENARIO_FIELDS, Scenario
 from ridelib.study.case import chosen_scenarios
 from ridelib.study.study import Study
 
-PATHS = ("trips", "zones", "city", "exclude", "points", "sites", "keep", "streets")
+PATHS = ("trips", "zones", "city", "exclude", "points", "sites", "keep", "streets", "drive_times")
 # These change how a stage runs or looks, not what it computes.
 FREE = ("out", "tiles", "workers", "scheduler")
 _TEXT = ("out", "area", "scenario", "timezone", "time_format", "encoding", "tiles", "scheduler")
@@ -68,6 +69,8 @@ SHIPPED: dict[str, dict[str, Any]] = {
         "spacings_m": [200, 300, 400, 500, 600, 800],
     }
     | {"grid_offsets": _GRID_OFFSETS, "alpha": 0.3, "tiles": None},
+    "14_fleet": {"alpha": 0.3, "fleet_sizes": [0.7, 0.85, 1, 1.1, 1.2, 1.5, 2], "map_day": None}
+    | {"hour": None, "tiles": None},
 }
 _ANY = {name: value for own in SHIPPED.values() for name, value in own.items()}
 
@@ -92,6 +95,8 @@ def parse_text(value: Any, as_list: bool = False) -> Any:
 
 def understood(name: str, value: Any) -> Any:
     """One of the shipped notebooks' parameters as it was meant."""
+    if name == "drive_times" and isinstance(speed := parse_text(value), int | float):
+        return speed
     if name in PATHS:
         if not isinstance(value, str | os.PathLike | list | tuple | None):
             raise ValueError(
@@ -121,6 +126,10 @@ _share, _count = partial(checks.number, low=0, high=1), partial(checks.whole, lo
 _CHECKS: dict[str, Callable[[str, Any], object]] = {
     **dict.fromkeys(PATHS, lambda _, paths: paths in ("nyc", "trips") or existing(paths)),
     "trips": lambda _, paths: find_files(paths),
+    "drive_times": lambda _, own: (
+        DriveTimes(own) if isinstance(own, int | float) else find_files(own)
+    ),
+    "fleet_sizes": _each(partial(checks.number, low=0, above=True)),
     **dict.fromkeys(("alpha", "busy_alpha"), _share),
     **dict.fromkeys(("top", "n", "bound_days", "workers", "trips_per_day"), _count),
     **dict.fromkeys(("synthetic_days", "synthetic_trips_per_day"), _count),

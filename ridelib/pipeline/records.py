@@ -28,7 +28,8 @@ def fingerprint(record: Record) -> str:
 
 
 def _sources(stage: str, parameters: Mapping[str, Any]) -> dict[str, list[int]]:
-    named = (parameters.get(name) for name in PATHS if is_ours(name, stage))
+    given = (parameters.get(name) for name in PATHS if is_ours(name, stage))
+    named = (own for own in given if not isinstance(own, int | float))  # A speed is no file.
     return {file: stamp for paths in named for file, stamp in file_stamps(paths).items()}
 
 

@@ -15,6 +15,7 @@ from ridelib.checks import one_of
 from ridelib.files import PathLike, atomic, file_digest, write_csv, write_text
 from ridelib.inputs.city import City
 from ridelib.inputs.days import data_name
+from ridelib.inputs.driving.times import DriveTimes
 from ridelib.inputs.frames import takes_tables
 from ridelib.inputs.reading.sources import file_settings
 from ridelib.inputs.streets.network import Streets
@@ -36,7 +37,7 @@ from ridelib.scenario import SCENARIO_FIELDS, Scenario
 
 # What a saved frame says of its data goes into the record, and comes back with `load`.
 _FACTS = ("notes", "limits")
-_KINDS_OF_PART: dict[str, Any] = {"streets": Streets}
+_KINDS_OF_PART: dict[str, Any] = {"streets": Streets, "drive_times": DriveTimes}
 
 
 def _injected() -> dict[str, Any]:
@@ -123,7 +124,7 @@ class Stage:
         return Scenario.named(scenario_in(self.parameters), **parts)
 
     def _save_parts(self, scenario: Scenario) -> None:
-        """Store the scenario's streets, so that later stages run on the very same."""
+        """Store the scenario's streets and drive times, so that later stages run on the same."""
         saved: dict[str, list[str]] = {}
         for name, part in scenario._parts().items():
             self.data = labelled({"data": self.data}, part)["data"]
@@ -239,8 +240,9 @@ class Stage:
         corners = {}
         if "scenario" in own:
             scenario = scenario_in(own)
-            if own.get("streets") and scenario.streets is None:
-                raise StaleInput("The scenario lacks the streets. Run all cells from the top.")
+            for name in (name for name in _KINDS_OF_PART if own.get(name)):
+                if getattr(scenario, name) is None:
+                    raise StaleInput(f"The scenario lacks the {name}. Run all cells from the top.")
             self._save_parts(scenario)
             if "streets" in own:
                 corners["corners_of"] = scenario._settings().get("streets_digest")

@@ -1,6 +1,6 @@
 """Charts. Each returns its matplotlib Axes, and one with a single panel can draw into yours."""
 
-from ridelib.plot.beyond import bound, delay, notice, point_counts
+from ridelib.plot.beyond import bound, delay, fleet, notice, point_counts
 from ridelib.plot.charts import gain, hours, lead_times, policies
 from ridelib.plot.study import causes, scenario, scenarios
 from ridelib.plot.toy import decision
@@ -10,6 +10,7 @@ __all__ = [
     "causes",
     "decision",
     "delay",
+    "fleet",
     "gain",
     "hours",
     "lead_times",

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from ridelib.inputs.days import data_name
 from ridelib.inputs.frames import takes_tables
+from ridelib.inputs.tables import require_columns
 from ridelib.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, axes, literal, name_data, panels
 
 _FAMILIES = {
@@ -70,6 +71,27 @@ def notice(table: pd.DataFrame, marks: Mapping[str, float], ax: Axes | None = No
     ax.set_ylim(bottom=0)
     ax.legend(loc="lower left", ncols=2, fontsize=8)
     return ax
+
+
+@takes_tables
+def fleet(runs: pd.DataFrame, least: Mapping[str, int] | None = None) -> Any:
+    """Service and empty driving against `taxis`, for each `policy`. `least` marks least fleets."""
+    require_columns(runs, ("policy", "taxis", "no_taxi_share", "empty_km_share"), "runs")
+    figure, (left, right) = panels(1, 2, (10, 3.8))
+    for (name, own), line in zip(runs.groupby("policy", sort=False), cycle(("o-", "s--", "^:"))):
+        mean = 100 * own.groupby("taxis")[["no_taxi_share", "empty_km_share"]].mean()
+        style = {"color": _colour(str(name)), "ms": 4, "label": literal(name)}
+        left.plot(100 - mean["no_taxi_share"], line, **style)
+        right.plot(mean["empty_km_share"], line, **style)
+    for name, taxis in (least or {}).items():
+        left.axvline(
+            taxis, color=_colour(name), lw=1, ls=":", label=f"Least fleet, {literal(name)}"
+        )
+    left.set(xlabel="Taxis", ylabel="Served, of those an unlimited fleet serves (%)")
+    right.set(xlabel="Taxis", ylabel="Empty km (% of all)", ylim=(0, 1.2 * right.get_ylim()[1]))
+    left.legend(fontsize=8)
+    name_data(figure, data_name(runs))
+    return figure
 
 
 @takes_tables

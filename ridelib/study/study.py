@@ -14,6 +14,7 @@ from ridelib.files import PathLike
 from ridelib.inputs.city import City, city_of
 from ridelib.inputs.days import Date, Split, split_days
 from ridelib.inputs.demand import synthetic_trips
+from ridelib.inputs.driving.times import DriveTimes
 from ridelib.inputs.frames import plain_table
 from ridelib.inputs.grid import meeting_points
 from ridelib.inputs.points import read_points
@@ -40,8 +41,8 @@ class Study:
     """The steps of notebook 2 in one object, for runs over many scenarios and for the explorer.
 
     The fields are that notebook's parameters. `trips` and `points` may be frames too, `city` a
-    `City`, and `streets` a `Streets`. Every scenario with no streets of its own gets those. Files
-    are read on first use.
+    `City`, `streets` a `Streets` and `drive_times` a `DriveTimes`. Every scenario gets the streets,
+    taxis and drive times, unless it has its own. Files are read on first use.
     """
 
     trips: Paths | pd.DataFrame | None = None
@@ -70,6 +71,8 @@ class Study:
     spread_times: bool | None = True
     seed: int = 0
     streets: Streets | PathLike | None = None
+    taxis: int | None = None
+    drive_times: DriveTimes | float | Paths | None = None
 
     @classmethod
     def of(cls, parameters: Mapping[str, Any]) -> "Study":
@@ -132,8 +135,13 @@ class Study:
 
     @property
     def data(self) -> str:
-        """What captions call the trips, and the streets if there are any."""
-        return str(labelled({"data": self.split.name}, self._network)["data"])
+        """What captions call the trips, and any streets and drive times."""
+        return self._named(self.split.name)
+
+    def _named(self, trips: str) -> str:
+        return str(
+            labelled({"data": trips}, *self._completed(Scenario())._parts().values())["data"]
+        )
 
     @cached_property
     def _network(self) -> Streets | None:
@@ -141,8 +149,13 @@ class Study:
             return self.streets
         return ridelib.read_streets(self.streets, self.place, crs=self.crs)
 
-    def _on_streets(self, scenario: Scenario) -> Scenario:
-        return replace(scenario, streets=scenario.streets or self._network)
+    @cached_property
+    def _times(self) -> DriveTimes | None:
+        return None if self.drive_times is None else DriveTimes.of(self.drive_times, self._network)
+
+    def _completed(self, scenario: Scenario) -> Scenario:
+        shared = {"streets": self._network, "taxis": self.taxis, "drive_times": self._times}
+        return Scenario.named(scenario, **{k: getattr(scenario, k) or shared[k] for k in shared})
 
     @cached_property
     def place(self) -> City:
@@ -151,7 +164,7 @@ class Study:
     def meeting_points(self, scenario: Scenario) -> pd.DataFrame:
         """The user's own points, or the scenario's grid."""
         if self.points is None:
-            streets = self._on_streets(scenario).streets
+            streets = self._completed(scenario).streets
             return meeting_points(self.place, scenario.spacing_m, self.grid_offset, streets=streets)
         if isinstance(self.points, pd.DataFrame):
             return self.points
@@ -170,7 +183,7 @@ class Study:
         return ""
 
     def _base_case(self, policies: Sequence[Policy]) -> Case:
-        base, (history, test) = self._on_streets(Scenario()), map(days_in, self.split)
+        base, (history, test) = self._completed(Scenario()), map(days_in, self.split)
         points, share = self.meeting_points(base), self.split.test_share
         return Case({}, base, self.seed, points, self.place, policies, history, test, share)
 
@@ -185,7 +198,7 @@ class Study:
         whole = self._base_case(policies)
         parts = {"test": whole, "history": within_history(replace(whole, policies=sweep))}
         seeds = list(dict.fromkeys(checks.whole("seeds", n, 0) for n in seeds)) or [self.seed]
-        scenarios = {name: self._on_streets(own) for name, own in scenarios.items()}
+        scenarios = {name: self._completed(own) for name, own in scenarios.items()}
         for own_streets in dict.fromkeys(own.streets for own in scenarios.values() if own.streets):
             check_coverage(Scenario(streets=own_streets), trip_arrays(self.split.test), "trips")
         cases = []
@@ -242,7 +255,7 @@ class Study:
         cases = self._cases(chosen, policies, sweep, seeds)
         runs = self._computed(cases, folder, workers=workers, scheduler=scheduler)
         parts = dict.fromkeys(part for case in cases for part in case.scenario._parts().values())
-        sources = filter(None, [self.place, self._network])
+        sources = filter(None, [self.place, self._network, self._times])
         runs.attrs = labelled(inherited(self.split.test, *sources, cases[0].points), *parts)
         runs.attrs["limits"] = {name: self._limit(name, own) for name, own in chosen.items()}
         runs.attrs["notes"] = self.split.notes

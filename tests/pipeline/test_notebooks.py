@@ -27,6 +27,7 @@ CASES = {
         {"grid_offsets": [[0.5, 0.5]], "alphas": [0], "spacings_m": [700]},
         "data/results/streets_savings.csv",
     ),
+    "14_fleet": ({"fleet_sizes": [0.8]}, "figures/fleet_taxis.html"),
 }
 
 

@@ -1,0 +1,65 @@
+"""An hour of a fleet's taxis."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ridelib.checks import whole
+from ridelib.inputs.city import City, city_of
+from ridelib.inputs.frames import takes_tables
+from ridelib.inputs.tables import COORDINATES, as_datetimes, require_columns, seconds
+from ridelib.maps.layers import Layer
+from ridelib.maps.page import Map
+from ridelib.style import BLUE, GREY, RED
+
+_STEP_S, _MOST_TAXIS = 120, 800  # That keeps a page under 5 MB.
+
+
+@takes_tables
+def taxis(
+    legs: pd.DataFrame, city: City | None = None, *, hour: int | None = None, **options: Any
+) -> Map:
+    """Where the taxis are, behind a time slider. The default is the hour with the most rides.
+
+    Args:
+        legs: `result.legs` of a run with `Scenario(taxis=...)`, or those of `rl.minimum_fleet`.
+    """
+    if legs is None:
+        raise ValueError("This run has no legs. Give its scenario a number of taxis.")
+    require_columns(legs, ("taxi", "trip", "start_time", "end_time", *COORDINATES), "legs")
+    legs = legs.sort_values(["taxi", "start_time", "end_time"], kind="stable")
+    start_s, end_s = seconds(legs["start_time"]), seconds(legs["end_time"])
+    loaded, taxi = legs["trip"].notna().to_numpy(), legs["taxi"].to_numpy()
+    hours = pd.Series(start_s[loaded] // 3600)
+    hours = hours if hour is None else hours[hours % 24 == whole("hour", hour, 0, 23)]
+    if hours.empty:
+        raise ValueError("No ride starts" + f" in hour {hour}" * (hour is not None))
+    moments_s = int(hours.mode().iloc[0]) * 3600 + np.arange(0, 3600, _STEP_S)
+    working = pd.Series(taxi[start_s <= moments_s[-1]]).drop_duplicates()
+    shown = np.isin(taxi, working.sample(min(len(working), _MOST_TAXIS), random_state=0))
+    # A taxi is on a leg, or at its end, until its next leg starts.
+    next_s = np.where(np.r_[taxi[1:] == taxi[:-1], False], np.roll(start_s, -1), moments_s[-1] + 1)
+    now = (start_s[shown, None] <= moments_s) & (moments_s < next_s[shown, None])
+    row, step = np.nonzero(now)
+    row = np.flatnonzero(shown)[row]
+    done = np.minimum((moments_s[step] - start_s[row]) / np.maximum(end_s - start_s, 1)[row], 1)
+    ends = legs[list(COORDINATES)].to_numpy(float)[row]
+    places = shapely.points(ends[:, :2] + done[:, None] * (ends[:, 2:] - ends[:, :2]))
+    kinds = {
+        "Waiting": (GREY, done == 1),
+        "Driving empty": (RED, (done < 1) & ~loaded[row]),
+        "With riders": (BLUE, (done < 1) & loaded[row]),
+    }
+    layers = [
+        Layer(name, places[own], colour, pd.DataFrame({"Taxi": taxi[row][own]}), 2.5, weight=1)
+        for name, (colour, own) in kinds.items()
+    ]
+    for layer, (_, own) in zip(layers, kinds.values(), strict=True):
+        layer.step = step[own]
+    steps = list(pd.DatetimeIndex(as_datetimes(moments_s)).strftime("%H:%M"))
+    some = f"A random {_MOST_TAXIS} of" if len(working) > _MOST_TAXIS else "All"
+    note = f"{some} {len(working):,} taxis, drawn along straight lines."
+    title = f"Taxis from {steps[0]}"
+    return Map(title, city or city_of(legs), layers, legs, note, steps=steps, **options)
