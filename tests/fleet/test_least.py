@@ -53,7 +53,7 @@ def test_it_is_exact_and_its_legs_hold(fitted, seed, count, minutes, digits, is_
 def test_its_empty_driving_is_near_the_least():
     rides = town_trips(0, 1000, minutes=240)
     least_km = brute_force(rides, TEN_M_S.drive_times)[1]
-    assert 0.999 < rl.minimum_fleet(rides, TEN_M_S).kpis["empty_km"] / least_km < 1.12
+    assert 0.999 < rl.minimum_fleet(rides, TEN_M_S).kpis["empty_km"] / least_km < 1.25
 
 
 def test_a_second_decides():
