@@ -27,6 +27,7 @@ EMPTY = "empty: no requests"
 
 def _scenario_of(run: dict[str, Any]) -> Scenario:
     run["lead_time_s"] = run["lead_time_min_s"], run["lead_time_max_s"]
+    run["taxis"] = None if pd.isna(run.get("taxis")) else int(run["taxis"])
     return Scenario(**{name: run[name] for name in SCENARIO_FIELDS})
 
 
@@ -107,7 +108,9 @@ class Tables:
         """Table 2."""
         table = pd.DataFrame(map(Scenario._settings, self.scenarios.values()), list(self.scenarios))
         table["lead_time_s"] = [f"{least}-{most}" for least, most in table["lead_time_s"]]
-        return self._noted(table.join(self._parts))
+        return self._noted(
+            table.drop(columns="drive_times_digest", errors="ignore").join(self._parts)
+        )
 
     def best_gains(self) -> pd.DataFrame:
         """Table 3, with the best gain's interval, and the α that history alone would choose."""

@@ -179,3 +179,14 @@ def test_bad_settings():
         rl.Scenario(taxis=0)
     with pytest.raises(TypeError, match=r"rl\.DriveTimes\(speed_kmh"):
         rl.Scenario(drive_times=18)
+
+
+@pytest.mark.slow
+def test_a_study_keeps_each_fleets_runs_apart(tmp_path):
+    study = rl.Study(town_trips(0, 2000, days=2), drive_times=25)
+    policies, own = [rl.Nearest(), rl.Weighted(0)], {"few": {"taxis": 20}, "more": {"taxis": 40}}
+    runs = study.run(policies, tmp_path, ["base"], own, workers=1)
+    used = runs.query("part == 'test'").groupby("scenario")["taxis_used"].max()
+    assert used.fillna(0).tolist() == [0, 20, 40]
+    settings = rl.paper.Tables(runs).settings()
+    assert settings.loc["few", ["taxis", "drive_times"]].tolist() == [20, "25 km/h, assumed"]
