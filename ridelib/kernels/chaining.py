@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ridelib.kernels.clock import ride_end_s, tick_at
-from ridelib.kernels.jit import Floats, Ints, hot, kernel
+from ridelib.kernels.jit import Floats, Ints, hot, hot_estimate, kernel
 from ridelib.kernels.records import NONE
 from ridelib.kernels.sparse import first_at_least
 
@@ -110,6 +110,46 @@ def _empty_m(rides: Rides, ticks: Ints, metres: Floats, end: int, start: int) ->
     return float(metres[q, p]) if rides.ends[end] + ticks[q, p] <= rides.leaves[start] else np.inf
 
 
+class _Links(NamedTuple):
+    """By taxi: its last ride and its next, and the facts of both that a scan reads."""
+
+    head: Ints
+    tail: Ints
+    cost: Floats
+    place: Ints
+    pickup: Ints
+    has_head: Floats
+    has_tail: Floats
+    free: Ints
+    leaves: Ints
+
+
+@hot
+def _link(
+    rides: Rides, ticks: Ints, metres: Floats, links: _Links, taxi: int, head: int, tail: int
+) -> None:
+    links.head[taxi], links.tail[taxi] = head, tail
+    links.cost[taxi] = _empty_m(rides, ticks, metres, head, tail)
+    links.place[taxi], links.pickup[taxi] = rides.destination[head], rides.origin[tail]
+    links.has_head[taxi], links.has_tail[taxi] = head != NONE, tail != NONE
+    links.free[taxi] = rides.ends[head] if head != NONE else -_LATE
+    links.leaves[taxi] = rides.leaves[tail] if tail != NONE else _LATE
+
+
+@hot_estimate
+def _guess_gains(metres: Floats, links: _Links, one: int, gains: Floats) -> None:
+    """Of a trade with each taxi. One drive is read the other way round, which is far quicker."""
+    to_tail, from_head = metres[links.pickup[one]], metres[links.place[one]]
+    cost, has_head, has_tail = links.cost[one], links.has_head[one], links.has_tail[one]
+    for other in range(len(gains)):
+        gain = (
+            cost
+            + links.cost[other]
+            - has_tail * links.has_head[other] * to_tail[links.place[other]]
+        )
+        gains[other] = gain - has_head * links.has_tail[other] * from_head[links.pickup[other]]
+
+
 @kernel
 def shorten(rides: Rides, ticks: Ints, metres: Floats, before: Ints) -> float:
     """Let taxis trade the rest of their days where that saves empty driving. Returns the saving.
@@ -117,41 +157,48 @@ def shorten(rides: Rides, ticks: Ints, metres: Floats, before: Ints) -> float:
     At each moment every taxi is between a last ride and a next one. Whenever a taxi gets a new such
     link, it is tried against all the others.
     """
-    tail = np.flatnonzero(before == NONE)
-    head, cost, saved = np.full(len(tail), NONE), np.zeros(len(tail), np.float32), 0.0
-    after, taxi = np.full(len(before), NONE), np.empty_like(before)
+    firsts, after, taxi = np.flatnonzero(before == NONE), np.full(len(before), NONE), before.copy()
     for j in np.flatnonzero(before != NONE):
         after[before[j]] = j
-    taxi[tail] = np.arange(len(tail))
-    place, free = np.zeros(len(tail), np.uint32), np.full(len(tail), -_LATE)
+    count, saved = len(firsts), 0.0
+    wide, floats = np.zeros((4, count), np.int64), np.zeros((4, count), np.float32)
+    places = np.zeros((2, count), np.uint32)
+    links = _Links(
+        wide[0], wide[1], floats[0], places[0], places[1], floats[1], floats[2], wide[2], wide[3]
+    )
+    head, tail, gains = links.head, links.tail, floats[3]
+    for one, first in enumerate(firsts):
+        _link(rides, ticks, metres, links, one, NONE, int(first))
+        taxi[first] = one
     for ride in range(len(before)):
         one = taxi[ride]
-        before[ride], head[one], tail[one] = head[one], ride, after[ride]
-        place[one], free[one] = rides.destination[ride], rides.ends[ride]
-        cost[one] = _empty_m(rides, ticks, metres, ride, tail[one])
+        before[ride] = head[one]
+        _link(rides, ticks, metres, links, one, ride, after[ride])
+        if after[ride] != NONE:
+            taxi[after[ride]] = one
         for _ in range(_MOST_TRADES):
-            start, best, most = tail[one], NONE, _WORTH_M
-            if start != NONE:
-                taxi[start] = one
-            q, leaves = rides.origin[start], rides.leaves[start] if start != NONE else _LATE
-            for other in range(len(tail)):
-                drives = (start != NONE) & (head[other] != NONE)
-                gain = cost[one] + cost[other] - drives * metres[q, place[other]]
-                if (gain > most) & (free[other] <= leaves):
-                    gain = (
-                        cost[one] + cost[other] - _empty_m(rides, ticks, metres, head[other], start)
+            _guess_gains(metres, links, one, gains)
+            best, most, start = NONE, np.float32(_WORTH_M), tail[one]
+            there, back = ticks[links.pickup[one]], ticks[links.place[one]]
+            for other in range(count):
+                if (
+                    gains[other] > most
+                    and links.free[other] + there[links.place[other]] <= links.leaves[one]
+                    and links.free[one] + back[links.pickup[other]] // 2 <= links.leaves[other]
+                ):
+                    gain = links.cost[one] - _empty_m(rides, ticks, metres, head[other], start)
+                    gain += links.cost[other] - _empty_m(
+                        rides, ticks, metres, head[one], tail[other]
                     )
-                    gain -= _empty_m(rides, ticks, metres, head[one], tail[other])
                     if gain > most:
-                        best, most = other, gain
+                        best, most = other, np.float32(gain)
             if best == NONE:
                 break
-            tail[one], tail[best], saved = tail[best], start, saved + most
-            for own in (one, best):
-                cost[own] = _empty_m(rides, ticks, metres, head[own], tail[own])
-                if tail[own] != NONE:
-                    taxi[tail[own]] = own
-            one = one if cost[one] > cost[best] else best
+            for own, new in ((one, tail[best]), (best, start)):
+                _link(rides, ticks, metres, links, own, head[own], new)
+                if new != NONE:
+                    taxi[new] = own
+            one, saved = one if links.cost[one] > links.cost[best] else best, saved + float(most)
     return saved
 
 

@@ -24,7 +24,7 @@ from ridelib.provenance import inherited, labelled
 from ridelib.scenario import Scenario
 
 MOST_EXACT, GROUPS = 5000, 3000
-_MOST_ROUNDS, _WORTH_A_ROUND = 12, 0.003
+_MOST_ROUNDS, _WORTH_A_ROUND = 12, 0.02
 
 
 @dataclass(frozen=True, eq=False, repr=False)
