@@ -1,9 +1,13 @@
 """The command line: a thin wrapper that runs the notebooks."""
 
 import argparse
+import codecs
+import io
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+
+from anyascii import anyascii
 
 import ridelib
 from ridelib.inputs.fetching.fetch import MIN_ROWS, SOURCES, fetch_trips, fetch_zones
@@ -32,6 +36,14 @@ def _parser() -> argparse.ArgumentParser:
             action="extend",
             metavar="PATH",
             help="files, folders or globs (default: synthetic New York demand)",
+        )
+        job.add_argument(
+            "--history",
+            nargs="+",
+            action="extend",
+            metavar="PATH",
+            dest="history_trips",
+            help="other trips to learn from (default: the first days of the trips)",
         )
         job.add_argument(
             "--streets", metavar="FILE", help="to walk and drive on (default: straight lines)"
@@ -95,7 +107,9 @@ def _run_job(arguments: argparse.Namespace) -> None:
         print("\n\n".join(f"## {own.stage}\n{own.parameters_cell}" for own in notebooks))
         return
     named = {
-        name: own for name in ("trips", "streets", "taxis") if (own := getattr(arguments, name))
+        name: own
+        for name in ("trips", "history_trips", "streets", "taxis")
+        if (own := getattr(arguments, name))
     }
     given = dict(arguments.parameters) | named
     parameters = checked_parameters(notebooks, given)
@@ -107,7 +121,17 @@ def _run_job(arguments: argparse.Namespace) -> None:
     print(f"Figures and maps: {out / 'figures'}")
 
 
+def _spelt_out(error: UnicodeError) -> tuple[str, int]:
+    """For output under a code page that lacks a letter, as when it is redirected on Windows."""
+    assert isinstance(error, UnicodeEncodeError)
+    return anyascii(error.object[error.start : error.end].replace("α", "alpha")) or "?", error.end
+
+
 def main(argv: Sequence[str] | None = None) -> int:
+    codecs.register_error("ridelib", _spelt_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="ridelib")
     arguments = _parser().parse_args(argv)
     try:
         arguments.action(arguments)

@@ -17,7 +17,7 @@ from ridelib.inputs.frames import takes_tables
 from ridelib.inputs.requests import daily_draws, make_requests
 from ridelib.inputs.tables import day_numbers, require_columns, rows_by_day, seconds, take_rows
 from ridelib.kernels.jit import Flags, Ints
-from ridelib.provenance import made_with, steps_of
+from ridelib.provenance import MadeWith, made_with, steps_of
 from ridelib.scenario import Scenario
 
 HISTORY_SHARE_OF_DAYS = 0.4
@@ -80,7 +80,10 @@ def _strays(days: Ints, counts: Ints) -> Flags:
 
 def _within(days: Ints, wanted: DayRange) -> Ints:
     first, last = wanted
-    return days[(first is None or days >= first) & (last is None or days <= last)]
+    return days[
+        (days >= (-np.inf if first is None else first))
+        & (days <= (np.inf if last is None else last))
+    ]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -156,11 +159,16 @@ def split_days(
     test_to: Date = None,
     *,
     seed: int = 0,
+    history_trips: pd.DataFrame | None = None,
 ) -> Split:
     """Split trips into history and test days: `earlier, later = rl.split_days(trips)`.
 
     With no dates, the first 40 % of the days are history. Of one day alone, a random quarter is.
     Days with very few trips, such as those of a wrong year, are left out with a note.
+
+    Args:
+        history_trips: Take history from these, however thin their days, and test on all days of
+            `trips`. Those that start on a test day are left out, so no trip is both.
     """
     require_columns(trips, ["start_time"], "trips")
     history = {"history_from": history_from, "history_to": history_to}
@@ -169,23 +177,42 @@ def split_days(
         checks.day_range("history_from", history_from, "history_to", history_to),
         checks.day_range("test_from", test_from, "test_to", test_to),
     )
-    rows, share, notes = _split_rows(trips, *ranges, seed)
     marked = made_with(trips, "rl.split_days", **history, **test, seed=seed)
-    earlier, later = (take_rows(marked, own) for own in rows)
-    split = Split(
-        earlier, later, _accounts(trips, *map(len, rows)), _source_of(trips), share, notes
-    )
+    if history_trips is None:
+        rows, share, notes = _split_rows(trips, *ranges, seed)
+        earlier, later = (take_rows(marked, own) for own in rows)
+        source, accounts = _source_of(trips), _accounts(trips, *map(len, rows))
+    else:
+        require_columns(history_trips, ["start_time"], "history_trips")
+        rows, notes = _rows_of_two(history_trips, trips, *ranges)
+        earlier, later, share = take_rows(history_trips, rows[0]), take_rows(marked, rows[1]), 1.0
+        _join_origins(earlier, later)
+        source = f"{_source_of(trips)} after history from {_source_of(history_trips)}"
+        own = {"rows": _accounts(trips, 0, len(later))}
+        own["rows of history"] = _accounts(history_trips, len(earlier), 0)
+        accounts = pd.concat({k: table["rows"] for k, table in own.items()}, axis=1)
+        accounts = accounts.fillna(0).astype(int)
+    split = Split(earlier, later, accounts, source, share, notes)
     for part in split:
-        part.attrs |= {"notes": notes, "share": share * trips.attrs.get("share", 1)}
-    earlier.attrs["data"] = f"{split.source}, history of {span_of(days_of(earlier))}"
+        part.attrs |= {"notes": notes, "share": share * part.attrs.get("share", 1)}
+    origin = _source_of(trips if history_trips is None else history_trips)
+    earlier.attrs["data"] = f"{origin}, history of {span_of(days_of(earlier))}"
     later.attrs["data"] = split._name_for(days_of(later))
     return split
 
 
-def _split_rows(
-    trips: pd.DataFrame, history: DayRange, test: DayRange, seed: int
-) -> tuple[list[Ints], float, list[str]]:
-    """The rows of history and of the test days, the latter's share of their days, and notes."""
+def _join_origins(earlier: pd.DataFrame, later: pd.DataFrame) -> None:
+    """Results rest on both, so the test trips carry history's mark, and both name both files."""
+    read = steps_of(earlier).get("rl.read_trips", {})
+    files = {k.replace("trips", "history_trips"): v for k, v in read.items() if k.endswith("trips")}
+    steps = MadeWith(steps_of(later) | {"rl.read_trips for history": files})
+    marks = dict.fromkeys(filter(None, (own.attrs.get("mark") for own in (later, earlier))))
+    earlier.attrs = earlier.attrs | {"made_with": steps}
+    later.attrs = later.attrs | {"made_with": steps} | ({"mark": ", ".join(marks)} if marks else {})
+
+
+def _usual_days(trips: pd.DataFrame) -> tuple[Ints, Ints, list[str]]:
+    """Each trip's day, the days that are no strays, and a note on those that are."""
     if trips.empty:
         raise ValueError("There are no trips on the chosen days. Check the dates and the files.")
     day = day_numbers(trips)
@@ -195,8 +222,40 @@ def _split_rows(
     if stray.any():
         listed = ", ".join(map(date_of, days[stray][:5])) + ", ..." * int(stray.sum() > 5)
         notes.append(f"Left out {counts[stray].sum():,} trips on stray days: {listed}.")
-    days = days[~stray]
+    return day, days[~stray], notes
 
+
+def _chosen(name: str, days: Ints, wanted: DayRange) -> Ints:
+    if not len(chosen := _within(days, wanted)):
+        held = span_of([date_of(day) for day in days])
+        raise ValueError(f"No {name} day lies within the given dates. The trips cover {held}.")
+    return chosen
+
+
+def _rows_of_two(
+    earlier: pd.DataFrame, later: pd.DataFrame, history: DayRange, test: DayRange
+) -> tuple[list[Ints], list[str]]:
+    """The rows of history in one table and of the test days in another, and notes."""
+    (day, days, notes), own = _usual_days(later), day_numbers(earlier)
+    days = _chosen("test", days, test)
+    wanted, tested = np.isin(own, _chosen("history", np.unique(own), history)), np.isin(own, days)
+    if not (kept := wanted & ~tested).any():
+        raise ValueError(
+            "All history trips start on test days, and no trip may be both. Choose other files, "
+            "or fewer test days with test_from and test_to."
+        )
+    if count := np.count_nonzero(wanted & tested):
+        notes.append(f"Left out {count:,} history trips that start on test days.")
+    if count := np.count_nonzero(kept & (own > days[0])):
+        notes.append(f"{count:,} history trips are later than the first test day. See history_to.")
+    return [np.flatnonzero(kept), np.flatnonzero(np.isin(day, days))], notes
+
+
+def _split_rows(
+    trips: pd.DataFrame, history: DayRange, test: DayRange, seed: int
+) -> tuple[list[Ints], float, list[str]]:
+    """The rows of history and of the test days, the latter's share of their days, and notes."""
+    day, days, notes = _usual_days(trips)
     if history == test == (None, None):
         if len(days) == 1:
             rows = np.flatnonzero(day == days[0])
@@ -212,11 +271,7 @@ def _split_rows(
         raise ValueError("Give history_to or test_from, to say where history ends")
     if test[0] is None:
         test = (history[1] + 1, test[1])
-    chosen = _within(days, history), _within(days, test)
-    for name, own in zip(("history", "test"), chosen, strict=True):
-        if not len(own):
-            held = span_of([date_of(day) for day in days])
-            raise ValueError(f"No {name} day lies within the given dates. The trips cover {held}.")
+    chosen = _chosen("history", days, history), _chosen("test", days, test)
     if len(both := np.intersect1d(*chosen)):
         raise ValueError(f"{date_of(both[0])} is both a history day and a test day")
     return [np.flatnonzero(np.isin(day, own)) for own in chosen], 1.0, notes

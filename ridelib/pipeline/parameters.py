@@ -28,7 +28,18 @@ from ridelib.scenario import DAY_S, SCENARIO_FIELDS, Scenario
 from ridelib.study.case import chosen_scenarios
 from ridelib.study.study import Study
 
-PATHS = ("trips", "zones", "city", "exclude", "points", "sites", "keep", "streets", "drive_times")
+PATHS = (
+    "trips",
+    "history_trips",
+    "zones",
+    "city",
+    "exclude",
+    "points",
+    "sites",
+    "keep",
+    "streets",
+    "drive_times",
+)
 # These change how a stage runs or looks, not what it computes.
 FREE = ("out", "tiles", "workers", "scheduler")
 _TEXT = ("out", "area", "scenario", "timezone", "time_format", "encoding", "tiles", "scheduler")
@@ -47,7 +58,7 @@ SHIPPED: dict[str, dict[str, Any]] = {
     "04_policies": _POLICIES,
     "05_figures": {"map_day": None} | _TILES,
     "06_study": _DATA
-    | {"scenarios": [], "own_scenarios": None, "seeds": []}
+    | {"scenarios": [], "own_scenarios": None, "seeds": [], "grid_offsets": []}
     | _POLICIES
     | _CLUSTER,
     "07_study_tables": {},
@@ -103,7 +114,7 @@ def understood(name: str, value: Any) -> Any:
                 f"{name} is a parameter and must be a path, not a {type(value).__name__}. Give "
                 "your variable another name, and run the parameters cell again."
             )
-        listed = name == "trips" and isinstance(value, str) and value.startswith("[")
+        listed = name.endswith("trips") and isinstance(value, str) and value.startswith("[")
         return absolute(name, parse_text(value) if listed else value)
     if name in _TEXT and isinstance(value, str | int) and value not in ("None", "null"):
         return str(value)
@@ -125,7 +136,7 @@ def _each(check: Callable[[str, Any], object]) -> Callable[[str, Any], object]:
 _share, _count = partial(checks.number, low=0, high=1), partial(checks.whole, low=1)
 _CHECKS: dict[str, Callable[[str, Any], object]] = {
     **dict.fromkeys(PATHS, lambda _, paths: paths in ("nyc", "trips") or existing(paths)),
-    "trips": lambda _, paths: find_files(paths),
+    **dict.fromkeys(("trips", "history_trips"), lambda _, paths: find_files(paths)),
     "drive_times": lambda _, own: (
         DriveTimes(own) if isinstance(own, int | float) else find_files(own)
     ),

@@ -5,17 +5,20 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ridelib.checks import one_of
 from ridelib.files import digest
 from ridelib.inputs.city import City
-from ridelib.inputs.days import by_day, split_days
+from ridelib.inputs.days import by_day, days_of, split_days
+from ridelib.inputs.tables import day_numbers, rows_by_day
 from ridelib.model.policy import Policy
 from ridelib.scenario import SCENARIOS, Scenario, scenarios_of
 
 # To choose α on history alone, its last fifth is held back from a second fit.
 _VALIDATION_SHARE = 0.2
+_THIN_SHARE, _BUNDLES = 0.25, 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,18 @@ def days_in(trips: pd.DataFrame) -> list[Day]:
     return [Day(*day) for day in by_day(trips)]
 
 
+def is_thin(history: pd.DataFrame, test: pd.DataFrame) -> bool:
+    """Whether history's days are too empty to stand in for test days."""
+    return len(history) / len(days_of(history)) < _THIN_SHARE * len(test) / len(days_of(test))
+
+
+def bundles_in(trips: pd.DataFrame) -> list[Day]:
+    """Thin days in a few runs of whole days, so that thousands need not travel one by one."""
+    days = rows_by_day(day_numbers(trips))
+    runs = np.array_split(np.arange(len(days)), min(len(days), _BUNDLES))
+    return [Day("", trips.iloc[np.concatenate([days[i] for i in run])]) for run in runs]
+
+
 @dataclass(frozen=True, eq=False)
 class Case:
     labels: Mapping[str, Any]  # The first columns of its runs.
@@ -43,6 +58,7 @@ class Case:
     history: Sequence[Day]
     test: Sequence[Day]
     share: float  # Of a day's trips that a test day holds.
+    thin: bool = False  # Whether history is bundles of thin days.
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -75,6 +91,8 @@ def chosen_scenarios(
 
 def within_history(case: Case) -> Case | None:
     """The case with its own history split into days to fit on and days to choose α on."""
+    if case.thin:
+        return None
     if len(case.history) > 1:
         held = max(round(_VALIDATION_SHARE * len(case.history)), 1)
         return replace(case, history=case.history[:-held], test=case.history[-held:])

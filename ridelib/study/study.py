@@ -12,11 +12,11 @@ import ridelib
 from ridelib import checks
 from ridelib.files import PathLike
 from ridelib.inputs.city import City, city_of
-from ridelib.inputs.days import Date, Split, split_days
+from ridelib.inputs.days import Date, Split, days_of, split_days
 from ridelib.inputs.demand import synthetic_trips
 from ridelib.inputs.driving.times import DriveTimes
 from ridelib.inputs.frames import plain_table
-from ridelib.inputs.grid import meeting_points
+from ridelib.inputs.grid import checked_offset, meeting_points
 from ridelib.inputs.points import read_points
 from ridelib.inputs.reading.columns import Columns
 from ridelib.inputs.reading.read import read_trips
@@ -29,7 +29,7 @@ from ridelib.model.measure import check_coverage
 from ridelib.model.policy import Policy
 from ridelib.provenance import inherited, labelled, made_in
 from ridelib.scenario import SCENARIOS, Scenario
-from ridelib.study.case import Case, chosen_scenarios, days_in, within_history
+from ridelib.study.case import Case, bundles_in, chosen_scenarios, days_in, is_thin, within_history
 from ridelib.study.report import sweep_of
 from ridelib.study.variations import cause_cases, cause_gains
 
@@ -40,13 +40,14 @@ OwnScenarios = Mapping[str, Scenario | Mapping[str, Any]] | None
 class Study:
     """The steps of notebook 2 in one object, for runs over many scenarios and for the explorer.
 
-    The fields are that notebook's parameters. `trips` and `points` may be frames too, `city` a
+    The fields are that notebook's parameters. The trips and `points` may be frames too, `city` a
     `City`, `streets` a `Streets` and `drive_times` a `DriveTimes`. Every scenario gets the streets,
     taxis and drive times, unless it has its own. Files are read on first use.
     """
 
     trips: Paths | pd.DataFrame | None = None
     _: KW_ONLY
+    history_trips: Paths | pd.DataFrame | None = None
     columns: Columns | None = None
     day_first: bool | None = None
     time_format: str | None = None
@@ -80,7 +81,7 @@ class Study:
         return cls(**{f.name: parameters[f.name] for f in fields(cls) if f.name in parameters})
 
     def __post_init__(self) -> None:
-        for name in ("trips", "points", "city"):
+        for name in ("trips", "history_trips", "points", "city"):
             object.__setattr__(self, name, plain_table(name, getattr(self, name)))
         checks.whole("seed", self.seed, 0)
         checks.day_range("history_from", self.history_from, "history_to", self.history_to)
@@ -103,8 +104,13 @@ class Study:
             size = self.synthetic_days, self.synthetic_trips_per_day
             return synthetic_trips(*size, seed=self.seed)
         first, *_, last = sorted(self._dates, key=str) if all(self._dates) else self._dates
+        if self.history_trips is not None:
+            first, last = self.test_from, self.test_to
+        return self._read(self.trips, first, last)
+
+    def _read(self, paths: Paths, first: Date, last: Date) -> pd.DataFrame:
         return read_trips(
-            self.trips,
+            paths,
             columns=self.columns,
             city=self.city,
             first_day=first,
@@ -123,7 +129,10 @@ class Study:
     @cached_property
     def split(self) -> Split:
         """History and test days. Rounded starts are spread once, with the study's seed."""
-        split = split_days(self.records, *self._dates, seed=self.seed)
+        earlier = self.history_trips
+        if not isinstance(earlier, pd.DataFrame | None):
+            earlier = self._read(earlier, self.history_from, self.history_to)
+        split = split_days(self.records, *self._dates, seed=self.seed, history_trips=earlier)
         unused = [] if self.lead_times == "recorded" else ["request_time"]
         history, test = (
             with_true_times(own, self.seed, self.lead_times, self.spread_times).drop(
@@ -161,14 +170,24 @@ class Study:
     def place(self) -> City:
         return city_of(self.records, self.city, self.exclude, **self._file_options)
 
-    def meeting_points(self, scenario: Scenario) -> pd.DataFrame:
+    def meeting_points(
+        self, scenario: Scenario, offset: tuple[float, float] | None = None
+    ) -> pd.DataFrame:
         """The user's own points, or the scenario's grid."""
         if self.points is None:
             streets = self._completed(scenario).streets
-            return meeting_points(self.place, scenario.spacing_m, self.grid_offset, streets=streets)
+            return meeting_points(
+                self.place, scenario.spacing_m, offset or self.grid_offset, streets=streets
+            )
         if isinstance(self.points, pd.DataFrame):
             return self.points
         return read_points(self.points, city=self.place, **self._file_options)
+
+    @property
+    def _history_days(self) -> float:
+        """History's trips, in whole test days."""
+        history, test = self.split
+        return len(history) * len(days_of(test)) * self.split.test_share / len(test)
 
     def _limit(self, name: str, scenario: Scenario) -> str:
         """What keeps a scenario from being what its name says, on this data."""
@@ -183,9 +202,11 @@ class Study:
         return ""
 
     def _base_case(self, policies: Sequence[Policy]) -> Case:
-        base, (history, test) = self._completed(Scenario()), map(days_in, self.split)
+        base, (earlier, later) = self._completed(Scenario()), self.split
+        test, thin = days_in(later), self.history_trips is not None and is_thin(earlier, later)
+        history = bundles_in(earlier) if thin else days_in(earlier)
         points, share = self.meeting_points(base), self.split.test_share
-        return Case({}, base, self.seed, points, self.place, policies, history, test, share)
+        return Case({}, base, self.seed, points, self.place, policies, history, test, share, thin)
 
     def _cases(
         self,
@@ -193,27 +214,43 @@ class Study:
         policies: Sequence[Policy],
         sweep: Sequence[Policy],
         seeds: Iterable[int] = (),
+        grid_offsets: Iterable[tuple[float, float]] = (),
     ) -> list[Case]:
-        """For each scenario and seed: the test days, and `sweep` on days held out of history."""
+        """By scenario, grid and seed: the test days, and `sweep` on days held out of history."""
         whole = self._base_case(policies)
         parts = {"test": whole, "history": within_history(replace(whole, policies=sweep))}
         seeds = list(dict.fromkeys(checks.whole("seeds", n, 0) for n in seeds)) or [self.seed]
         scenarios = {name: self._completed(own) for name, own in scenarios.items()}
         for own_streets in dict.fromkeys(own.streets for own in scenarios.values() if own.streets):
             check_coverage(Scenario(streets=own_streets), trip_arrays(self.split.test), "trips")
+        offsets: list[Any] = list(
+            dict.fromkeys(checked_offset("grid_offsets", own) for own in grid_offsets)
+        )
+        if offsets and self.points is not None:
+            raise ValueError("With your own points there is no grid. Leave out grid_offsets.")
         cases = []
         for name, scenario in scenarios.items():
             if name not in SCENARIOS:
                 self.place.require_area(scenario.area)
             elif not self.place.knows_area(scenario.area):
                 continue
-            own: dict[str, Any] = {"scenario": scenario, "points": self.meeting_points(scenario)}
-            cases += [
-                replace(case, labels={"scenario": name, "seed": n, "part": part}, seed=n, **own)
-                for n in seeds
-                for part, case in parts.items()
-                if case
-            ]
+            for offset in offsets or [None]:
+                own: dict[str, Any] = {
+                    "scenario": scenario,
+                    "points": self.meeting_points(scenario, offset),
+                }
+                grid = {"grid": "{:g}, {:g}".format(*offset)} if offset else {}
+                cases += [
+                    replace(
+                        case,
+                        labels={"scenario": name, "seed": n, "part": part} | grid,
+                        seed=n,
+                        **own,
+                    )
+                    for n in seeds
+                    for part, case in parts.items()
+                    if case
+                ]
         return cases
 
     def _cause_cases(self, offsets_each_way: int = 3, seeds: int = 5) -> list[Case]:
@@ -232,6 +269,7 @@ class Study:
         own_scenarios: OwnScenarios = None,
         *,
         seeds: Iterable[int] = (),
+        grid_offsets: Iterable[tuple[float, float]] = (),
         workers: int | None = None,
         scheduler: str | None = None,
     ) -> pd.DataFrame:
@@ -245,6 +283,7 @@ class Study:
             scenarios: Names from `rl.SCENARIOS`. None named means all.
             own_scenarios: More, by name: scenarios, or changes to the base.
             seeds: For the volume sample and the lead times. None named means the study's seed.
+            grid_offsets: Grids to average over. None named means the study's `grid_offset`.
             workers: Local processes. None is one a core, up to 8.
             scheduler: Or the address of a Dask scheduler.
         """
@@ -252,12 +291,13 @@ class Study:
         alphas = [getattr(policy, "alpha", None) for policy in policies]
         curve = sweep_of(pd.DataFrame({"policy": distinct_names(policies), "alpha": alphas}))
         sweep = [policy for policy in policies if policy.name in ("Nearest", *curve.index)]
-        cases = self._cases(chosen, policies, sweep, seeds)
+        cases = self._cases(chosen, policies, sweep, seeds, grid_offsets)
         runs = self._computed(cases, folder, workers=workers, scheduler=scheduler)
         parts = dict.fromkeys(part for case in cases for part in case.scenario._parts().values())
         sources = filter(None, [self.place, self._network, self._times])
         runs.attrs = labelled(inherited(self.split.test, *sources, cases[0].points), *parts)
         runs.attrs["limits"] = {name: self._limit(name, own) for name, own in chosen.items()}
+        runs.attrs["history_days"] = self._history_days
         runs.attrs["notes"] = self.split.notes
         return runs
 

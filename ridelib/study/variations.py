@@ -20,6 +20,11 @@ def _histories(case: Case) -> Iterator[tuple[str, list[Day]]]:
     """Ever more of the history, the latest days first."""
     if not case.history:
         return
+    if case.thin:
+        for step in (16, 8, 4, 2, 1):
+            some = list(case.history[-max(len(case.history) // step, 1) :])
+            yield f"{sum(len(own.trips) for own in some):,} trips", some
+        return
     last = case.history[-1]
     length = 1 if case.share == 1 else 1 - case.share
     for step in (4, 2):

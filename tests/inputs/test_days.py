@@ -67,3 +67,20 @@ def test_a_caption_names_the_days_that_a_frame_still_holds():
     _, later = split_days(rl.synthetic_trips(5, 20))
     assert data_name(later).endswith("demand, tested on 3 days from 2015-09-03 to 2015-09-05")
     assert data_name(later[:20]) == "synthetic New York demand, tested on 2015-09-03"
+
+
+def test_history_from_other_trips_is_never_a_test_trip():
+    trips = town_trips(0, 600, days=2, begin="2020-03-10 08:00")
+    thin = town_trips(1, 90, days=30, begin="2020-03-01 08:00")
+    mixed = pd.concat([thin, trips[:5]])
+    mixed.attrs["mark"] = "synthetic"
+    split = rl.split_days(trips, history_trips=mixed)
+    on_test_days = thin["start_time"].dt.day.isin([10, 11])
+    assert split.history.equals(thin[~on_test_days]) and split.test.equals(trips)
+    assert f"Left out {on_test_days.sum() + 5} history trips" in split.notes[0]
+    assert "later than the first test day" in split.notes[1]
+    assert split.test.attrs["mark"] == "synthetic" and "mark" not in trips.attrs
+    assert split.accounts.loc["history"].tolist() == [0, len(split.history)]
+    assert not rl.split_days(trips, history_to="2020-03-09", history_trips=thin).notes
+    with pytest.raises(ValueError, match="All history trips start on test days"):
+        rl.split_days(trips, history_trips=trips)

@@ -23,6 +23,7 @@ from ridelib.study.outcomes import Tables
 from ridelib.study.runs import run_cases
 from ridelib.study.study import Study
 from ridelib.study.tasks import Job
+from tests.cases import town_trips
 
 ROOT = Path(__file__).parents[2]
 STUDY = Study(synthetic_days=7, synthetic_trips_per_day=25_000)
@@ -253,3 +254,15 @@ def test_runs_stored_in_format_1_still_open(tmp_path, capsys):
     assert "3 kept, 0 to compute" in capsys.readouterr().err
     fresh = run_cases([case], tmp_path / "new", workers=1)
     assert stored["saved_km"].tolist() == pytest.approx(fresh["saved_km"].tolist())
+
+
+def test_thin_history_and_several_grids_give_what_plain_calls_give(tmp_path):
+    thin = town_trips(1, 900, days=300, begin="2019-01-01 08:40")
+    study, offsets = Study(town_trips(0, 500), history_trips=thin), [(0.5, 0.5), (0.1, 0.9)]
+    runs = study.run(POLICIES, tmp_path, ["base"], grid_offsets=offsets, workers=1)
+    assert set(runs["part"]) == {"test"} and runs.attrs["history_days"] == 1.8
+    history, requests = study.split.requests(base := rl.Scenario())
+    for offset, (_, own) in zip(offsets, runs.groupby("grid", sort=False), strict=True):
+        points = rl.meeting_points(study.place, 600, offset)
+        direct = rl.compare(requests, points, fit_all(POLICIES, history, points, base), base)
+        assert own["saved_km"].tolist() == direct["saved_km"].tolist()
