@@ -65,7 +65,7 @@ def gain(runs: pd.DataFrame, paper: Iterable[str] = (), ax: Axes | None = None) 
     else:
         _one_curve(runs, alpha, ax)
     for name, line in zip(paper, ("s--", "^:"), strict=False):
-        label = f"Paper, {name.replace('_', ' ')} (its own days)"
+        label = f"Paper, {name.replace('_', ' ')} (New York, 2015)"
         ax.plot(paper_curve(name), line, color=ORANGE, ms=4, label=label)
     ax.set_xlabel("α (0: popularity alone, 1: overlap alone)")
     ax.set_ylabel("Saved km, gain over Nearest (%)")

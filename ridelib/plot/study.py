@@ -42,7 +42,7 @@ def scenarios(tables: Tables) -> Any:
         if legend := ax.get_legend():
             legend.remove()
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
-            keys["Paper (its own days)" if label.startswith("Paper") else label.split(",")[0]] = (
+            keys["Paper (New York, 2015)" if label.startswith("Paper") else label.split(",")[0]] = (
                 handle
             )
     for ax in grid.flat[len(names) :]:
@@ -61,7 +61,12 @@ def causes(gains: pd.DataFrame, paper: str = "base") -> Any:
         alpha = float(column.rsplit("_", 1)[1])
         ax.scatter(gains[column], names, 22, BLUE, alpha=0.7, label="One setting")
         ax.axvline(0, color=BLACK, lw=0.8)
-        ax.axvline(paper_curve(paper)[alpha], color=ORANGE, ls="--", label=f"Paper, {paper}")
+        ax.axvline(
+            paper_curve(paper)[alpha],
+            color=ORANGE,
+            ls="--",
+            label=f"Paper, {paper} (New York, 2015)",
+        )
         ax.set(title=f"α = {alpha:g}", xlabel="Gain over Nearest (%)")
     row[0].invert_yaxis()
     figure.legend(*row[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)

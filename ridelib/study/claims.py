@@ -13,16 +13,24 @@ from ridelib.study.report import with_interval
 HOLDS, FAILS, OPEN = "holds", "does not hold", "cannot be tested on these days"
 PAPER_ALPHA = 0.3  # Fixed in advance: the best α on the test days would flatter the mix.
 _SAME_DEMAND = 0.99
+_ENOUGH_HISTORY_DAYS = 7  # Half the paper's. With less, a policy that learns is not at its best.
 
 Finding = tuple[str, str]
 
 
 def judge(differences: pd.Series, unit: str, claimed_sign: float = 1) -> Finding:
-    """A verdict on paired daily differences: by their interval, or by the sign of a lone day."""
+    """A verdict on paired daily differences, by their interval. A lone day has none."""
     row = summarise(differences.to_frame()).iloc[0]
-    ends = row[["low_pct", "high_pct"] if row["days"] > 1 else ["gain_pct"]] * claimed_sign
+    ends = row[["low_pct", "high_pct"]] * claimed_sign
     verdict = HOLDS if (ends > 0).all() else FAILS if (ends < 0).all() else OPEN
     return verdict, with_interval(row, unit)
+
+
+def _fair(finding: Finding, tables: Tables) -> Finding:
+    """Too little history can keep a claim from holding, so it cannot make one fail."""
+    if finding[0] == FAILS and (days := tables._history_days) < _ENOUGH_HISTORY_DAYS:
+        return OPEN, f"{finding[1]}; history has only {days:.1f} days' worth of trips"
+    return finding
 
 
 def _testable(tables: Tables) -> dict[str, Outcome]:
@@ -46,9 +54,20 @@ def _gain(own: Outcome, alpha: float = PAPER_ALPHA) -> pd.Series:
     return own.daily_gain[own.named(alpha)]
 
 
-def _over_scenarios(passed: dict[str, bool], figures: str) -> Finding:
-    verdict = HOLDS if all(passed.values()) else FAILS
-    return verdict, f"true in {sum(passed.values())} of {len(passed)} scenarios; {figures}"
+def _over_scenarios(true: dict[str, bool], verdicts: list[str], figures: str) -> Finding:
+    """A claim about all scenarios fails on one clear case against it, and holds on the means."""
+    has_days = HOLDS in verdicts
+    verdict = FAILS if FAILS in verdicts else HOLDS if has_days and all(true.values()) else OPEN
+    return verdict, f"true in {sum(true.values())} of {len(true)} scenarios; {figures}"
+
+
+def _middle_against_rest(own: Outcome) -> str:
+    """The best α from 0.2 to 0.4, against the best of the others."""
+    gain, middle = own.gain["gain_pct"][own.sweep.index], own.sweep.between(0.2, 0.4)
+    if middle.all():
+        return OPEN
+    inner, outer = (own.daily_gain[gain[part].idxmax()] for part in (middle, ~middle))
+    return judge(inner - outer, "")[0]
 
 
 def _claims(usable: dict[str, Outcome]) -> Iterator[tuple[str, Finding]]:
@@ -59,15 +78,15 @@ def _claims(usable: dict[str, Outcome]) -> Iterator[tuple[str, Finding]]:
     worst = {name: own.gain["gain_pct"][own.sweep.index] for name, own in usable.items()}
     lowest = worst["base"].idxmin()
     figures = f"base, {lowest}: {with_interval(base.gain.loc[lowest])}"
-    yield (
-        "Every α beats Nearest",
-        _over_scenarios({n: g.min() > 0 for n, g in worst.items()}, figures),
-    )
+    verdicts = [judge(usable[n].daily_gain[g.idxmin()], "")[0] for n, g in worst.items()]
+    above = {name: gain.min() > 0 for name, gain in worst.items()}
+    yield "Every α beats Nearest", _over_scenarios(above, verdicts, figures)
 
     best = {name: own.sweep[own.best] for name, own in usable.items()}
     figures = f"base: {best['base']:g}; all: {min(best.values()):g} to {max(best.values()):g}"
     within = {name: 0.2 <= alpha <= 0.4 for name, alpha in best.items()}
-    yield "The best α lies from 0.2 to 0.4", _over_scenarios(within, figures)
+    verdicts = list(map(_middle_against_rest, usable.values()))
+    yield "The best α lies from 0.2 to 0.4", _over_scenarios(within, verdicts, figures)
 
     for alpha, part in ((0, "popularity"), (1, "overlap")):
         ahead = sum((_gain(own) - _gain(own, alpha)).mean() > 0 for own in usable.values())
@@ -89,7 +108,7 @@ def _claims(usable: dict[str, Outcome]) -> Iterator[tuple[str, Finding]]:
 
 def claims(tables: Tables) -> pd.DataFrame:
     """Each of the paper's claims, with a verdict and the figures behind it."""
-    rows = [(claim, *finding) for claim, finding in _claims(_testable(tables))]
+    rows = [(claim, *_fair(finding, tables)) for claim, finding in _claims(_testable(tables))]
     return pd.DataFrame(rows, columns=["claim", "verdict", "figures"]).set_index("claim")
 
 
@@ -106,6 +125,7 @@ def effects(tables: Tables) -> pd.DataFrame:
                 own, base = (each.daily(str(each.named(PAPER_ALPHA)))["saved_km"] for each in pair)
                 change = 100 * (own / base - 1) if unit == " %" else _gain(pair[0]) - _gain(pair[1])
                 finding = judge(change, unit, np.sign(paper))
+                finding = _fair(finding, tables) if measure == "gain" else finding
             rows.append((measure, name, f"{paper:+.2f}{unit}", finding[1], finding[0]))
     table = pd.DataFrame(rows, columns=["measure", "scenario", "paper", "ours", "verdict"])
     return table.set_index(["measure", "scenario"])

@@ -82,6 +82,7 @@ class Tables:
         self._parts = runs.groupby("scenario")[[name for name in PARTS if name in runs]].first()
         self.limits = {name: limits.get(name, "") for name in self.scenarios}
         self.attrs = inherited(runs)
+        self._history_days = runs.attrs.get("history_days", np.inf)
         self.alphas = sweep_of(runs).tolist()
         self.outcomes = {
             str(name): Outcome(own)

@@ -67,9 +67,12 @@ def test_days_with_no_gain_are_owned_up_to():
 def test_verdicts(tables):
     holds, fails, unknown = claims.HOLDS, claims.FAILS, claims.OPEN
     verdicts = claims.claims(tables)["verdict"].tolist()
-    assert verdicts == [fails, fails, unknown, holds, holds, unknown, holds]
+    assert verdicts == [fails, unknown, unknown, holds, holds, unknown, holds]
     saved = claims.effects(tables).loc["saved_km", "verdict"]
-    assert saved[["low_volume", "high_ratio", "manhattan"]].tolist() == [holds, fails, unknown]
+    assert saved[["low_volume", "high_ratio", "manhattan"]].tolist() == [holds, unknown, unknown]
+    tables._history_days = 4
+    verdict, figures = claims.claims(tables).iloc[0]
+    assert verdict == unknown and "only 4.0 days' worth" in figures
 
 
 def test_latex_keeps_text_as_text():
