@@ -55,22 +55,33 @@ def _fill_seats(
     return best[seats]
 
 
+def no_groups(count: int, most: int) -> Groups:
+    """`most` is the most followers that a group can have."""
+    return Groups(np.zeros(count), np.full((count, most), -1, np.int32), np.full(count, -1))
+
+
 @kernel
-def best_groups(
-    options: Options, party: Ints, profit: Floats, leads: Flags, capacity: int, most: int
-) -> Groups:
-    """For each request that `leads`, the followers with the most profit, found exactly.
+def better_groups(
+    options: Options,
+    begin: int,
+    end: int,
+    party: Ints,
+    profit: Floats,
+    leads: Flags,
+    capacity: int,
+    found: Groups,
+) -> None:
+    """For a range of options of requests that `leads`, the followers of most profit, exactly.
 
     A group can always leave as late as its most hurried member allows, so those moments are the
-    only departures to try. `most` is the most followers that a group can have.
+    only departures to try.
     """
-    count = len(party)
-    found = Groups(np.zeros(count), np.full((count, most), -1, np.int32), np.full(count, -1))
-    width = (options.after - options.first).max() if len(options.first) else 0
+    width = (options.after[begin:end] - options.first[begin:end]).max()
     near, riders = np.empty(width, np.int64), np.empty(width, np.int64)
     profits, parties = np.empty(width), np.empty(width, np.int64)
     best, takes = np.empty(capacity + 1), np.empty((width, capacity + 1), np.bool_)
-    for own, leader in enumerate(options.request):
+    for own in range(begin, end):
+        leader = options.request[own]
         if not leads[leader]:
             continue
         seats, nearby, at_most = capacity - party[leader], 0, 0.0
@@ -109,7 +120,6 @@ def best_groups(
                         room, seat = room - parties[i], seat + 1
             if departure_s == options.latest_s[own]:
                 break
-    return found
 
 
 @kernel

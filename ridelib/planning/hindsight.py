@@ -13,10 +13,17 @@ from ridelib.kernels.groups import Options, departure_windows
 from ridelib.kernels.jit import Ints
 from ridelib.kernels.loop import NEW_TRIP, SHARED, UNSERVED, Answers, empty_answers
 from ridelib.kernels.rules import Requests
+from ridelib.model.engine import answer_all
 from ridelib.model.finder import PairFinder, checked_instance, event_order
 from ridelib.model.result import Result, make_result
 from ridelib.planning.packing import Packing, Pool
+from ridelib.policies.paper import Nearest
 from ridelib.scenario import Scenario
+
+MOST_OPTIONS = 10_000_000  # Of all requests together: about 2 GB.
+MOST_RIVALS = 2000  # With no time limit.
+_SAMPLE = 500
+_GRACE = 0.1, 2  # A share of the time limit, and seconds.
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +44,18 @@ class Hindsight:
         return 1 - float(self.result.kpis["saved_km"]) / bound if bound else 0.0
 
 
+def _refuse_too_many(finder: PairFinder, requests: Requests, order: Ints) -> None:
+    """A sample tells, before any memory is taken."""
+    some = order[:: len(order) // _SAMPLE + 1].copy()
+    each = sum(len(batch.pairs.pickup) for batch in finder.batches(requests, some)) / len(some)
+    if each * len(order) > MOST_OPTIONS:
+        raise ValueError(
+            f"The requests have about {each * len(order):,.0f} feasible pairs, and hindsight takes "
+            f"at most {MOST_OPTIONS:,}. Use a wider spacing_m, or at most "
+            f"{MOST_OPTIONS / each:,.0f} requests at a time."
+        )
+
+
 def _list_options(
     finder: PairFinder, requests: Requests, order: Ints, answers: Answers
 ) -> pd.DataFrame:
@@ -44,6 +63,7 @@ def _list_options(
 
     This also fills in what `answers` says of the requests themselves.
     """
+    _refuse_too_many(finder, requests, order)
     rank = np.empty(len(order), np.int64)
     rank[order] = np.arange(len(order))
     tables = []
@@ -118,8 +138,8 @@ def hindsight(
     """Bound the saved km of every policy, and find a plan that comes close.
 
     The plan meets every constraint, but it picks each departure freely within its riders' windows,
-    and need not share a trip just because it could. With `time_limit_s` the search ends at about
-    that time; the bound is as valid as ever, and the gap is wider.
+    and need not share a trip just because it could. With `time_limit_s` the search ends within a
+    tenth and some seconds of it; the bound is as valid as ever, and the gap is wider.
     """
     limit_s = math.inf if time_limit_s is None else number("time_limit_s", time_limit_s, 0)
     deadline = time.monotonic() + limit_s
@@ -134,10 +154,20 @@ def hindsight(
         options = _as_arrays(table, scenario.max_time_diff_s)
         km, party = answers.direct_m[order] / 1000, arrays.passengers[order]
         served = np.bincount(options.request, minlength=len(order)) > 0
-        bound_km, plan = Packing(options, km, party, scenario.capacity).solve(served, deadline)
+        if (rivals := (options.after - options.first).max()) > MOST_RIVALS and time_limit_s is None:
+            raise ValueError(
+                f"{rivals:,} requests want one pair at about one time, so the search could take "
+                "days. Pass time_limit_s, and check the requests for copies."
+            )
+        last_moment = deadline + _GRACE[0] * limit_s + _GRACE[1]
+        packing = Packing(options, km, party, scenario.capacity, last_moment)
+        bound_km, plan = packing.solve(served, deadline)
         seated = _seat_everyone(table, plan)
         rows = order[seated["request"]]
         _write_down(seated, rows, arrays.start_s[rows], len(points), answers)
+        if time.monotonic() > last_moment:  # The plan is unfinished, and a policy may do better.
+            ((simple, _),) = answer_all(finder, arrays, [Nearest()])
+            answers = max(answers, simple, key=lambda own: own.direct_m @ (own.status == SHARED))
     # Sums in another order round differently, and the bound must hold to the last digit.
     return Hindsight(
         bound_km * (1 + 1e-9), make_result(finder, arrays, answers, requests, "Hindsight plan")

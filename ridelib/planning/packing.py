@@ -6,13 +6,16 @@ larger of price and best profit bounds every plan. Better prices only make the b
 """
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 import highspy
 import numpy as np
 import pandas as pd
 
-from ridelib.kernels.groups import Options, best_groups, pack_in_order
+from ridelib.kernels.groups import Groups, Options, better_groups, no_groups, pack_in_order
 from ridelib.kernels.jit import Flags, Floats, Ints
 from ridelib.kernels.rules import party_fits
 
@@ -22,6 +25,11 @@ _SURE = 0.9  # A group that the linear programme takes this much of is settled.
 _SHARE_SETTLED_A_ROUND = 0.15
 _MOST_INTEGER_COLUMNS = 1500
 _MOST_GROUPS_TO_LIST = 6000
+_WORK_A_STRETCH = 10**9  # Between two looks at the clock.
+
+
+class _OutOfTime(Exception):
+    pass
 
 
 @dataclass(frozen=True)
@@ -42,11 +50,26 @@ class Packing:
     km: Floats
     party: Ints
     capacity: int
+    last_moment: float  # Past the deadline the search hurries, and past this it stops.
 
     @property
     def most_followers(self) -> int:
         width = int((self.options.after - self.options.first).max(initial=1))
         return max(min(self.capacity, width) - 1, 1)
+
+    @cached_property
+    def _stretches(self) -> list[tuple[int, int]]:
+        work = np.cumsum((self.options.after - self.options.first).astype(float) ** 2)
+        cuts = np.flatnonzero(np.diff(work // _WORK_A_STRETCH)) + 1
+        return list(pairwise([0, *cuts.tolist(), len(work)]))
+
+    def _best_groups(self, profit: Floats, free: Flags, most: int) -> Groups:
+        found = no_groups(len(self.party), most)
+        for begin, end in self._stretches:
+            if time.monotonic() > self.last_moment:
+                raise _OutOfTime
+            better_groups(self.options, begin, end, self.party, profit, free, self.capacity, found)
+        return found
 
     def price(
         self, prices: Floats, free: Flags, steps: int, step: float, deadline: float
@@ -63,7 +86,7 @@ class Packing:
             # With a deadline the steps shrink by the clock, so that they still end small.
             progress = max(done / steps, (time.monotonic() - began) / max(deadline - began, 1e-9))
             profit = np.where(free, self.km - prices, 0)
-            groups = best_groups(self.options, self.party, profit, free, self.capacity, most)
+            groups = self._best_groups(profit, free, most)
             bound = min(bound, float(np.maximum(prices, groups.profit)[free].sum()))
             leads = groups.profit > prices
             followers = groups.followers[leads]
@@ -119,17 +142,22 @@ class Packing:
         if (pool := self._every_group()) and (solved := _solve(pool, True, deadline)):
             return solved[1], [pool.only(np.flatnonzero(solved[0] > 0.5))]
         free, plan = served.copy(), []
-        bound, prices, pool = self.price(
-            0.3 * self.km, free, _FIRST_STEPS, 0.15, _part_of(deadline, 0.5)
-        )
-        while len(pool.km):
-            taken = ~free
-            chosen = pack_in_order(pool.members, _ranked(pool, deadline), taken)
-            plan.append(pool.only(chosen))
-            free = ~taken
-            _, prices, pool = self.price(prices, free, _LATER_STEPS, 0.06, _part_of(deadline, 0.2))
-            if not len(pool.km):  # At no price, any group that is left shows.
-                _, _, pool = self.price(np.zeros(len(prices)), free, 1, 0, deadline)
+        bound = float(self.km[served].sum())  # At prices of their own km, no group has a profit.
+        with suppress(_OutOfTime):
+            first, prices, pool = self.price(
+                0.3 * self.km, free, _FIRST_STEPS, 0.15, _part_of(deadline, 0.5)
+            )
+            bound = min(bound, first)
+            while len(pool.km):
+                taken = ~free
+                chosen = pack_in_order(pool.members, _ranked(pool, deadline), taken)
+                plan.append(pool.only(chosen))
+                free = ~taken
+                _, prices, pool = self.price(
+                    prices, free, _LATER_STEPS, 0.06, _part_of(deadline, 0.2)
+                )
+                if not len(pool.km):  # At no price, any group that is left shows.
+                    _, _, pool = self.price(np.zeros(len(prices)), free, 1, 0, deadline)
         return bound, plan
 
 

@@ -108,3 +108,18 @@ def test_the_gap_on_a_real_hour_with_airports(real_data, name):
     hour = trips[trips["start_time"].dt.floor("h") == pd.Timestamp("2015-12-01 15:00")]
     best = rl.hindsight(rl.make_requests(hour, scenario), rl.meeting_points(rl.nyc()), scenario)
     assert 0 < best.gap < 0.03 and best.result.trips["passengers"].max() == scenario.capacity
+
+
+def test_a_crowd_is_refused_or_stopped_at_its_limit():
+    crowd = frame(request()).iloc[[0] * 50_000].reset_index(drop=True)
+    with pytest.raises(ValueError, match="50,000 requests want one pair"):
+        rl.hindsight(crowd, LINE, SIMPLE)
+    best = rl.hindsight(crowd, LINE, SIMPLE, time_limit_s=0)
+    assert len(best.result.trips) == 12_500 and best.gap == pytest.approx(0.25)
+
+
+def test_too_many_pairs_are_refused_before_they_are_listed():
+    scenario = rl.Scenario(spacing_m=100)
+    _, requests, points = town(scenario, count=10_000)
+    with pytest.raises(ValueError, match=r"feasible pairs, and hindsight takes at most 10,000,000"):
+        rl.hindsight(requests, points, scenario)
