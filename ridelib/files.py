@@ -16,6 +16,14 @@ RESOURCES = Path(__file__).parent / "resources"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
+def about(error: OSError, path: PathLike) -> OSError:
+    """An error of writing, with the path. A full disk's names none, or only that of a draft."""
+    names_another = error.filename and not Path(error.filename).name.startswith(".")
+    if error.errno is None or names_another:
+        return error
+    return OSError(error.errno, os.strerror(error.errno), os.fspath(path))
+
+
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """Yield a hidden path to write to, which replaces `path` once the block has ended well."""
@@ -24,6 +32,8 @@ def atomic(path: Path) -> Iterator[Path]:
     try:
         yield draft
         draft.replace(path)
+    except OSError as error:
+        raise about(error, path) from None
     finally:
         draft.unlink(missing_ok=True)
 

@@ -17,7 +17,7 @@ from filelock import FileLock, Timeout
 from nbclient.exceptions import DeadKernelError
 
 from ridelib.checks import one_of
-from ridelib.files import write_text
+from ridelib.files import about, write_text
 from ridelib.inputs.reading.report import IN_COMMAND
 from ridelib.pipeline.notebooks import Expression, Notebook
 from ridelib.pipeline.parameters import check, is_ours, parse_text, understood, unshipped
@@ -25,7 +25,17 @@ from ridelib.pipeline.records import NOTICE, Records
 from ridelib.provenance import plain
 
 _KERNEL = "ridelib-batch"
-_LINES_OF_CAUSE = 6
+_LINES_OF_CAUSE, _STARTS = 6, 4
+# Jupyter picks free ports, and another process may take one before the kernel does.
+_LAUNCHER = """
+import os, sys, zmq
+del sys.path[0]
+from ipykernel.kernelapp import launch_new_instance
+try:
+    launch_new_instance()
+except zmq.ZMQError:
+    os._exit(1)
+"""
 
 
 class NotebookFailed(ValueError):
@@ -67,7 +77,7 @@ def changed_settings(notebooks: Sequence[Notebook], given: Mapping[str, Any]) ->
 def _private_kernel(scratch: Path) -> Iterator[None]:
     """Offer this Python as a kernel, and keep Jupyter's own files out of the home folder."""
     spec = {
-        "argv": [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+        "argv": [sys.executable, "-c", _LAUNCHER, "-f", "{connection_file}"]
         + ["--log-level=CRITICAL", "--HistoryManager.enabled=False"],
         "display_name": "Python 3",
         "language": "python",
@@ -76,7 +86,8 @@ def _private_kernel(scratch: Path) -> Iterator[None]:
     before = dict(os.environ)
     for name in ("JUPYTER_PATH", "JUPYTER_RUNTIME_DIR", "JUPYTER_DATA_DIR", "IPYTHONDIR"):
         os.environ[name] = str(scratch)
-    os.environ[IN_COMMAND] = "1"
+    # The second quiets the debugger of an older ipykernel.
+    os.environ[IN_COMMAND] = os.environ["PYDEVD_DISABLE_FILE_VALIDATION"] = "1"
     try:
         yield
     finally:
@@ -100,19 +111,36 @@ def _alone_in(out: Path) -> Iterator[None]:
         lock.release()
 
 
+def _start_and_run(notebook: Notebook, parameters: Mapping[str, Any], draft: Path) -> None:
+    for start in range(1, _STARTS + 1):
+        try:
+            papermill.execute_notebook(
+                notebook.path,
+                draft,
+                {name: value for name, value in parameters.items() if name in notebook.saved},
+                kernel_name=_KERNEL,
+                language="python",
+                progress_bar=False,
+                request_save_on_cell_execute=False,
+                stderr_file=sys.stderr,
+            )
+            return
+        except RuntimeError as error:
+            if not re.match("Kernel (died before replying|didn't respond)", str(error)):
+                raise
+            if start == _STARTS:
+                raise NotebookFailed(
+                    f"The kernel of {notebook.stage} did not start in {start} tries: {error}"
+                ) from None
+            print("      The kernel did not start. Starting it again.", file=sys.stderr)
+        except OSError as error:
+            raise about(error, draft) from None
+
+
 def _execute(notebook: Notebook, parameters: Mapping[str, Any], scratch: Path, kept: Path) -> None:
     draft = scratch / kept.name
     try:
-        papermill.execute_notebook(
-            notebook.path,
-            draft,
-            {name: value for name, value in parameters.items() if name in notebook.saved},
-            kernel_name=_KERNEL,
-            language="python",
-            progress_bar=False,
-            request_save_on_cell_execute=False,
-            stderr_file=sys.stderr,
-        )
+        _start_and_run(notebook, parameters, draft)
     except papermill.PapermillExecutionError as error:
         cause = re.sub(r"\x1b\[[0-9;]*m", "", str(error.evalue)).splitlines()[:_LINES_OF_CAUSE]
         raise NotebookFailed(

@@ -1,18 +1,28 @@
 """A Dask client: on local cores, or on a cluster that is already running."""
 
 import logging
+import pkgutil
 import tempfile
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
+from typing import Any
 
 import dask.config
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
+import ridelib
 from ridelib.checks import whole
+from ridelib.model.engine import MODEL_REVISION
 
 _LOOPBACK = "127.0.0.1"
 _PATIENCE_S = 60
+_SAME_EVERYWHERE = {
+    "ridelib:__version__": ridelib.__version__,
+    "ridelib.model.engine:MODEL_REVISION": MODEL_REVISION,
+}
 # Each worker may hold over a gigabyte in a full-size study.
 _MOST_WORKERS_UNASKED = 8
 # Dask's default makes malloc hand every freed array back to the system. Faulting those pages in
@@ -25,14 +35,54 @@ _WORKER_ENVIRONMENT = {
 }
 
 
-def wait_for_workers(client: Client) -> None:
-    try:
-        client.wait_for_workers(1, timeout=_PATIENCE_S)
-    except TimeoutError:
-        raise OSError(
-            f"The cluster has had no worker for {_PATIENCE_S} s. Start one with `dask worker` and "
-            "run the study again: finished runs are kept."
-        ) from None
+def _require_ridelib(where: str, ask: Callable[..., Any]) -> None:
+    """`ask` runs a function there. It must be one that a Python without ridelib can unpickle."""
+    for name, ours in _SAME_EVERYWHERE.items():
+        try:
+            theirs = ask(pkgutil.resolve_name, name)
+        except (ImportError, AttributeError) as error:
+            raise OSError(
+                f"{where} cannot import ridelib ({error}). The scheduler and every worker need "
+                f"ridelib {ridelib.__version__}."
+            ) from None
+        if theirs != ours:
+            raise OSError(
+                f"{where} runs another release of ridelib: its {name} is {theirs}, and ours is "
+                f"{ours}. Install the same on the scheduler and every worker."
+            )
+
+
+class Watch:
+    """Keeps a study from waiting on a cluster that cannot run it."""
+
+    def __init__(self, client: Client) -> None:
+        self.client, self.checked = client, set[str]()
+        _require_ridelib("The Dask scheduler", client.run_on_scheduler)
+
+    def _ask(self, worker: str, *call: Any) -> Any:
+        return self.client.run(*call, workers=[worker])[worker]
+
+    def threads(self) -> int:
+        """Those of the workers at work. It waits for one, and checks each that is new."""
+        deadline = time.monotonic() + _PATIENCE_S
+        while True:
+            workers = self.client.sync(self.client.scheduler.identity)["workers"]
+            for address in workers.keys() - self.checked:
+                _require_ridelib(f"The worker at {address}", partial(self._ask, address))
+                self.checked.add(address)
+            states = [(own["status"], own["nthreads"]) for own in workers.values()]
+            if threads := sum(count for status, count in states if status == "running"):
+                return int(threads)
+            if time.monotonic() > deadline:
+                break
+            time.sleep(0.2)
+        cause = f"The cluster has had no worker for {_PATIENCE_S} s. Start one with `dask worker`"
+        if any(status == "paused" for status, _ in states):
+            cause = (
+                f"All workers have been paused for {_PATIENCE_S} s, as they are near their memory "
+                "limit. Start them with a higher --memory-limit, such as 4GB,"
+            )
+        raise OSError(f"{cause} and run the study again: finished runs are kept.")
 
 
 @contextmanager

@@ -20,7 +20,7 @@ from ridelib.model.engine import MODEL_REVISION
 from ridelib.model.policy import Policy
 from ridelib.study import tasks
 from ridelib.study.case import Case, Day
-from ridelib.study.cluster import connect, wait_for_workers
+from ridelib.study.cluster import Watch, connect
 from ridelib.study.store import FORMAT, Store
 
 _TRIES = 3
@@ -93,11 +93,11 @@ def _results(client: Client, missing: list[_Run]) -> Iterator[tuple[_Run, dict[s
     data: dict[Day, Future] = {}
     running: dict[Future, list[_Run]] = {}
     fitting: list[Future] = []
+    watch = Watch(client)
     while waiting or running:
-        wait_for_workers(client)
         # Fitting takes the most memory, so at most half the threads fit at a time, and only as
         # many cases are under way as keep the workers busy.
-        threads = max(sum(client.nthreads().values()), 1)
+        threads = watch.threads()
         fitting = [fit for fit in fitting if not fit.done()] if running else []
         while (
             waiting
