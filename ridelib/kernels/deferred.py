@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ridelib.kernels.driving import has_room, note_demand, pass_time
-from ridelib.kernels.jit import Floats, hot
+from ridelib.kernels.jit import Floats, hot, hot_entry
 from ridelib.kernels.loop import BOOKED, NEW_TRIP, SHARED, UNSERVED, Run, turn_away
 from ridelib.kernels.plans import Terms, last_call_s, set_off_s
 from ridelib.kernels.pool import (
@@ -157,7 +157,7 @@ def _book(desk: Desk, run: Run, k: int, appeal: Floats, drive_m: Floats) -> int:
     return int(group)
 
 
-@hot
+@hot_entry
 def run_deferred(
     run: Run, k: int, appeal: Floats, drive_m: Floats, desk: Desk, until_s: int
 ) -> int:

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from ridelib.kernels.clock import NO_WAY, arrival_s, tick_at
-from ridelib.kernels.jit import apart, hot
+from ridelib.kernels.jit import hot, hot_entry
 from ridelib.kernels.records import NONE, unschedule, wide
 from ridelib.kernels.taxis import (
     FREE,
@@ -125,7 +125,7 @@ def _spread(fleet: Fleet) -> None:
                 zone.supply, moved = zone.supply + 1, True
 
 
-@apart
+@hot_entry
 def pass_time(fleet: Fleet, until_s: int) -> None:
     """Do all that is due before a moment."""
     state = fleet.state[0]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ridelib.kernels.jit import Floats, hot, kernel
+from ridelib.kernels.jit import Floats, hot, hot_entry, kernel
 
 EARTH_RADIUS_M = 6_371_008.8
 METRES_PER_DEGREE = EARTH_RADIUS_M * math.pi / 180
@@ -24,7 +24,7 @@ def arc_m(lon_step: float, lat_step: float, cos_product: float) -> float:
     return 2 * EARTH_RADIUS_M * math.asin(min(half_chord, 1.0))
 
 
-@hot
+@hot_entry
 def haversine_m(lon1: float, lat1: float, lon2: float, lat2: float) -> float:
     """Great-circle distance in metres between two places given in degrees."""
     return arc_m(lon2 - lon1, lat2 - lat1, cos_degrees(lat1) * cos_degrees(lat2))
@@ -46,7 +46,7 @@ def degrees_east(lon: float, of: float) -> float:
     return step - 360 if step > 180 else step + 360 if step < -180 else step
 
 
-@hot
+@hot_entry
 def lens_area_m2(distance_m: float, radius_m: float) -> float:
     """Area common to two circles of one radius whose centres lie `distance_m` apart."""
     half = distance_m / 2

@@ -14,7 +14,7 @@ from ridelib.kernels.book import first_slot
 from ridelib.kernels.forecast import LEAD_STEP_S, RIDERS, Forecast
 from ridelib.kernels.geometry import offset_m
 from ridelib.kernels.index import PointIndex
-from ridelib.kernels.jit import Floats, Ints, hot, hot_estimate
+from ridelib.kernels.jit import Floats, Ints, hot, hot_entry, hot_estimate
 from ridelib.kernels.loop import Run, departure_at, next_new_trip, open_trip
 from ridelib.kernels.overlap import Surroundings, cuts_both_ends, look_around
 from ridelib.kernels.pairs import window_of
@@ -205,7 +205,7 @@ def _hours_covered(run: Run, k: int, outlook: Outlook, departure_s: int) -> floa
     return steps * step_s / 3600
 
 
-@hot
+@hot_entry
 def appraise(run: Run, k: int, demand: Floats, cost_km: Floats, outlook: Outlook) -> int:
     """Fill in each pair's best departure and its worth. Return the best (ties: less walking).
 
@@ -236,7 +236,7 @@ def appraise(run: Run, k: int, demand: Floats, cost_km: Floats, outlook: Outlook
     return best
 
 
-@hot
+@hot_entry
 def run_lookahead(run: Run, k: int, demand: Floats, cost_km: Floats, outlook: Outlook) -> int:
     """Answer requests from `k` on until the book must grow. Return the next to answer."""
     k = next_new_trip(run, k)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ridelib.kernels.book import Book, add_trip, slots_between
 from ridelib.kernels.driving import has_room, note_demand, pass_time, reserve
-from ridelib.kernels.jit import Floats, Ints, apart, hot
+from ridelib.kernels.jit import Floats, Ints, apart, hot, hot_entry
 from ridelib.kernels.pairs import NO_TAXI, Pairs, window_of
 from ridelib.kernels.records import NONE, wide
 from ridelib.kernels.rules import Requests, Rules, party_fits, usual_departure
@@ -98,7 +98,7 @@ def _share(run: Run, k: int) -> bool:
     return True
 
 
-@hot
+@hot_entry
 def next_new_trip(run: Run, k: int) -> int:
     """Answer requests from `k` on, up to the first that needs a new trip, and return that one."""
     pairs, answers = run.pairs, run.answers
@@ -158,7 +158,7 @@ def turn_away(answers: Answers, row: int) -> None:
     answers.status[row], answers.reason[row] = UNSERVED, NO_TAXI
 
 
-@hot
+@hot_entry
 def open_trip(run: Run, k: int, pair: int, departure_s: int) -> bool:
     """Plan a trip for request `k`, if it gets a taxi. False asks for room before the next one."""
     pairs, book = run.pairs, run.book

@@ -33,6 +33,7 @@ class Surroundings(NamedTuple):
     pickups: Side
     dropoffs: Side
     total: Floats  # By the columns of both sides.
+    hits: Ints
 
 
 def make_surroundings(neighbours: Neighbours, most_own: int) -> Surroundings:
@@ -49,7 +50,9 @@ def make_surroundings(neighbours: Neighbours, most_own: int) -> Surroundings:
             np.ones(2, np.int64),
         )
 
-    return Surroundings(neighbours, side(), side(), np.zeros((most_own + 1, most_own + 1)))
+    return Surroundings(
+        neighbours, side(), side(), np.zeros((most_own + 1, most_own + 1)), np.zeros(64, np.uint32)
+    )
 
 
 @hot
@@ -102,26 +105,32 @@ def measure_overlap(run: Run, k: int, around: Surroundings, formula: int, overla
     row, first = pairs.row[k], pairs.start[k]
     count = pairs.start[k + 1] - first
     start_s, slack_s = run.requests.start_s[row], run.rules.max_time_diff_s
-    first_s = max(start_s - slack_s, run.requests.request_s[row])
+    first_s, last_s = max(start_s - slack_s, run.requests.request_s[row]), start_s + slack_s
     look_around(run, k, around)
     total = around.total
     for i in range(1, pickups.ends[0]):
         for j in range(1, dropoffs.ends[0]):
             total[i, j] = 0.0
+    hits = around.hits
     for pickup_line in range(1, pickups.ends[1]):
         point = pickups.near[pickup_line]
-        for slot in range(np.uint32(first_slot(book, point, first_s)), np.uint32(book.size[point])):
-            if book.departure_s[point, slot] > start_s + slack_s:
-                break
-            dropoff_line = dropoffs.line[book.dropoff[point, slot]]
-            if dropoff_line == 0:
-                continue
-            for i in range(1, pickups.ends[0]):
-                a = pickups.lens_m2[pickup_line, i]
-                for j in range(1, dropoffs.ends[0]):
-                    b = dropoffs.lens_m2[dropoff_line, j]
-                    both = a + b if formula == SUM else a * b if formula == PRODUCT else max(a, b)
-                    total[i, j] += both * (a * b > 0)
+        slot, size = np.uint32(first_slot(book, point, first_s)), np.uint32(book.size[point])
+        while slot < size and book.departure_s[point, slot] <= last_s:
+            # Which trips end nearby cannot be predicted, so they are gathered with no branch.
+            found, after = np.uint32(0), min(size, np.uint32(slot + len(hits)))
+            while slot < after and book.departure_s[point, slot] <= last_s:
+                hits[found] = line = dropoffs.line[book.dropoff[point, slot]]
+                found, slot = np.uint32(found + (line != 0)), np.uint32(slot + 1)
+            for hit in range(found):
+                dropoff_line = hits[hit]
+                for i in range(np.uint32(1), np.uint32(pickups.ends[0])):
+                    a = pickups.lens_m2[pickup_line, i]
+                    for j in range(np.uint32(1), np.uint32(dropoffs.ends[0])):
+                        b = dropoffs.lens_m2[dropoff_line, j]
+                        both = (
+                            a + b if formula == SUM else a * b if formula == PRODUCT else max(a, b)
+                        )
+                        total[i, j] += both * (a * b > 0)
     for i in range(count):
         pickup, dropoff = pairs.pickup[first + i], pairs.dropoff[first + i]
         overlap[i] = total[pickups.column[pickup], dropoffs.column[dropoff]]

@@ -5,7 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ridelib.kernels.geometry import arc_m, cos_degrees
-from ridelib.kernels.index import PointIndex, points_near
+from ridelib.kernels.index import (
+    ESTIMATE_ERROR,
+    PointIndex,
+    can_estimate,
+    estimate_near,
+    measure_near,
+)
 from ridelib.kernels.jit import Floats, Ints, hot, kernel
 from ridelib.kernels.rules import (
     Requests,
@@ -74,14 +80,29 @@ def find_pairs(
 
     k = end = 0
     while k < len(rows) and end < room:
-        row = rows[k]
+        row, any_walkable = rows[k], False
         if joins is None:
             lon1, lat1 = requests.origin_lon[row], requests.origin_lat[row]
             lon2, lat2 = requests.destination_lon[row], requests.destination_lat[row]
             cos1, cos2 = cos_degrees(lat1), cos_degrees(lat2)
             direct_m = arc_m(lon2 - lon1, lat2 - lat1, cos1 * cos2)
-            pickup_count = points_near(index, lon1, lat1, cos1, pickups, to_m)
-            dropoff_count = points_near(index, lon2, lat2, cos2, dropoffs, from_m)
+            pickup_count, least_to = estimate_near(index, lon1, lat1, cos1, pickups, to_m)
+            dropoff_count, least_from = estimate_near(index, lon2, lat2, cos2, dropoffs, from_m)
+            # Once some pair is sure to be walkable, points that fail the ratio need no measuring.
+            more = 1 + 2 * ESTIMATE_ERROR
+            any_walkable = can_estimate(index, min(cos1, cos2)) and within_walking_limits(
+                rules, more * least_to, more * least_from
+            )
+            both_m = rules.max_walk_ratio * direct_m + 1e-6
+            to_most, from_most = both_m - least_from, both_m - least_to
+            if not (any_walkable and both_m < np.inf):
+                to_most = from_most = np.inf
+            pickup_count = measure_near(
+                index, lon1, lat1, cos1, pickups, to_m, pickup_count, to_most
+            )
+            dropoff_count = measure_near(
+                index, lon2, lat2, cos2, dropoffs, from_m, dropoff_count, from_most
+            )
         else:
             direct_m, node, join_m = joins.direct_m[k], joins.node[k], joins.join_m[k]
             near, reach_m = joins.points, rules.reach_m
@@ -89,7 +110,7 @@ def find_pairs(
             dropoff_count = items_near(near, node[1], join_m[1], reach_m, dropoffs, from_m)
         why, direct[k] = (PARTY_TOO_LARGE, direct_m) if direct_m < np.inf else (OFF_NETWORK, 0.0)
         if why != OFF_NETWORK and party_fits(requests.passengers[row], rules.capacity):
-            any_walkable = any_short = False
+            any_short = False
             for i in range(pickup_count):
                 earliest, latest = departure_window(
                     rules, requests.request_s[row], requests.start_s[row], to_m[i]

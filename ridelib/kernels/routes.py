@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridelib.kernels.jit import Floats, Ints, hot, kernel
+from ridelib.kernels.jit import Floats, Ints, hot, hot_entry, kernel
 from ridelib.kernels.sparse import find_entry
 
 OUT, BACK = range(2)
@@ -106,7 +106,7 @@ def _merge(
         row[depth] = via if via < row[depth] else row[depth]
 
 
-@hot
+@hot_entry
 def fill_labels(routes: Hierarchy) -> None:
     for node in range(len(routes.label) - 1, -1, -1):
         for way in range(2 * (routes.label[node] >= 0)):

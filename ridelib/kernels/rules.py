@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ridelib.kernels.jit import Floats, Ints, hot
+from ridelib.kernels.jit import Floats, Ints, hot, hot_entry
 
 
 class Rules(NamedTuple):
@@ -29,7 +29,7 @@ class Requests(NamedTuple):
     passengers: Ints
 
 
-@hot
+@hot_entry
 def party_fits(passengers: int, seats: int) -> bool:
     """(3)"""
     return passengers <= seats
@@ -56,7 +56,7 @@ def walk_s(rules: Rules, walk_m: float) -> int:
     return math.ceil(walk_m / rules.speed_m_s)
 
 
-@hot
+@hot_entry
 def departure_window(
     rules: Rules, request_s: int, start_s: int, walk_to_m: float
 ) -> tuple[int, int]:
@@ -71,6 +71,6 @@ def usual_departure(start_s: int, earliest_s: int) -> int:
     return max(start_s, earliest_s)
 
 
-@hot
+@hot_entry
 def hour_of_day(time_s: int) -> int:
     return time_s // 3600 % 24

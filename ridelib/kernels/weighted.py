@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ridelib.kernels.jit import Floats, Ints, hot
+from ridelib.kernels.jit import Floats, Ints, hot, hot_entry
 from ridelib.kernels.loop import Run, departure_at, next_new_trip, open_trip
 from ridelib.kernels.overlap import Surroundings, measure_overlap
 
@@ -57,7 +57,7 @@ def fittest(fitness: Floats, popularity: Ints, walk_to_m: Floats, walk_from_m: F
     return best
 
 
-@hot
+@hot_entry
 def score_pairs(run: Run, k: int, popularity: Ints, weighing: Weighing) -> int:
     """Fill in the overlap and fitness of request `k`'s pairs, and return the fittest."""
     first, last = run.pairs.start[k], run.pairs.start[k + 1]
@@ -84,7 +84,7 @@ def _out_of_reach(alpha: float, popularity: Ints) -> int:
     return leader if rivals == 1 else -1
 
 
-@hot
+@hot_entry
 def run_weighted(run: Run, k: int, popularity: Ints, weighing: Weighing) -> int:
     """Answer requests from `k` on until the book must grow. Return the next to answer."""
     k = next_new_trip(run, k)
@@ -98,7 +98,7 @@ def run_weighted(run: Run, k: int, popularity: Ints, weighing: Weighing) -> int:
     return k
 
 
-@hot
+@hot_entry
 def run_nearest(run: Run, k: int, delay_s: int) -> int:
     """As `run_weighted`, taking the pair with the least walking (ties: the first)."""
     walk_to, walk_from = run.pairs.walk_to_m, run.pairs.walk_from_m
