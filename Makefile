@@ -1,8 +1,9 @@
 PYTHON ?= $(shell python3.11 -V >/dev/null 2>&1 && echo python3.11 || echo python3)
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+OLDEST := .venv-oldest
 
-.PHONY: run test test-slow lab lint paper install
+.PHONY: run test test-slow lab lint paper install oldest
 
 run: $(INSTALLED)  ## The base experiment. Pass options as in: make run ARGS="--trips data/raw"
 	$(BIN)/ridelib run $(ARGS)
@@ -28,6 +29,14 @@ paper: $(INSTALLED)  ## The whole study on the paper's own days.
 		-p test_from 2015-09-17 -p test_to 2015-10-07 $(ARGS)
 
 install: $(INSTALLED)
+
+oldest: $(OLDEST)/.installed  ## The oldest dependencies allowed. The wheel's test then runs on them.
+
+$(OLDEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(PYTHON) tests/oldest.py > $(OLDEST)/pins.txt
+	$(OLDEST)/bin/python -m pip install --quiet -r $(OLDEST)/pins.txt
+	touch $@
 
 $(INSTALLED): requirements.txt pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -80,12 +80,17 @@ def made_in(scenario: Scenario, source: Any, *more: Any) -> dict[str, Any]:
     return labelled(inherited(source, *more), *scenario._parts().values())
 
 
+def own_copy(frame: pd.DataFrame) -> pd.DataFrame:
+    """A copy that edits of the frame do not reach. From pandas 3 on, that needs no memory."""
+    return frame.copy(deep=pd.__version__.startswith("2."))
+
+
 def made_with(frame: pd.DataFrame, step: str, /, **settings: Any) -> pd.DataFrame:
     """The frame, carrying the settings with which a step has made it.
 
     `Stage.finish` refuses a saved frame whose settings are no longer the notebook's.
     """
-    marked = frame.copy(deep=False)
+    marked = own_copy(frame)
     marked.attrs["made_with"] = MadeWith(steps_of(frame) | {step: plain(settings)})
     return marked
 

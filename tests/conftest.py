@@ -35,3 +35,8 @@ def real_data():
     if not (folder := os.environ.get("RIDELIB_TEST_DATA")):
         pytest.skip("RIDELIB_TEST_DATA does not name a folder of real trips")
     return Path(folder).absolute()
+
+
+def pytest_collection_modifyitems(items):
+    """The longest test goes first, so that no core waits for it at the end."""
+    items.sort(key=lambda item: not item.name.endswith("released_figures[experiment]"))

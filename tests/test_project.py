@@ -1,6 +1,8 @@
 """The repository's own files."""
 
+import importlib
 import json
+import pkgutil
 import re
 import shutil
 import subprocess
@@ -10,8 +12,10 @@ import zipfile
 from pathlib import Path
 
 import folium
+import pandas as pd
 import pytest
 import yaml
+from numba.extending import is_jitted
 from packaging.requirements import Requirement
 
 import ridelib as rl
@@ -110,9 +114,12 @@ def test_the_wheel_runs_outside_the_checkout_and_writes_only_under_out(tmp_path)
     work.mkdir()
     environment = {"PYTHONPATH": str(site), "HOME": str(home), "PATH": "/usr/bin:/bin"}
 
+    oldest = ROOT / ".venv-oldest/bin/python"  # See `make oldest`.
+    executable = oldest if oldest.exists() else sys.executable
+
     def python(*arguments):
         done = subprocess.run(
-            [sys.executable, *arguments], cwd=work, env=environment, capture_output=True, text=True
+            [executable, *arguments], cwd=work, env=environment, capture_output=True, text=True
         )
         assert done.returncode == 0, done.stderr
         return done.stdout
@@ -123,6 +130,8 @@ def test_the_wheel_runs_outside_the_checkout_and_writes_only_under_out(tmp_path)
     out = work / "{out}"
     assert "synthetic" in printed and "Nearest saves" in printed and str(out / "figures") in printed
     assert list(work.iterdir()) == [out]
+    runs, gains = (pd.read_csv(out / f"data/results/{name}.csv") for name in ("runs", "gains"))
+    assert gains["gain_pct"].tolist() == pytest.approx(rl.gains(runs)["gain_pct"].tolist())
     assert [p for p in home.rglob("*") if p.is_file() and ".cache" not in p.parts] == []
 
     made = [
@@ -134,3 +143,13 @@ def test_the_wheel_runs_outside_the_checkout_and_writes_only_under_out(tmp_path)
     assert all(page.with_suffix(".png").exists() for page in out.glob("figures/*.html"))
     assert len(list(out.glob("data/results/notebooks/*.ipynb"))) == 5
     shutil.rmtree(site)
+
+
+def test_python_imports_no_kernel_that_only_kernels_can_call():
+    """Numba would crash the process."""
+    modules = pkgutil.walk_packages(rl.__path__, "ridelib.")
+    names = [own.name for own in modules if not re.search("kernels|__main__|resources", own.name)]
+    found = [value for name in names for value in vars(importlib.import_module(name)).values()]
+    kernels = [own for own in found if is_jitted(own)]
+    assert len(kernels) > 20
+    assert [own for own in kernels if own.targetoptions.get("no_cpython_wrapper")] == []

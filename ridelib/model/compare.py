@@ -102,7 +102,9 @@ def daily_gains(runs: pd.DataFrame, over: str = "Nearest", kpi: str = "saved_km"
     """
     require_columns(runs, ("day", "policy", kpi), "runs")
     _require_one_scenario(runs)
-    saved = runs.groupby(["day", "policy"], sort=False)[kpi].mean().unstack(sort=False)
+    # Not unstack(sort=False), which mislabels the values in pandas 2.2.
+    saved = runs.groupby(["day", "policy"])[kpi].mean().unstack()
+    saved = saved.reindex(index=runs["day"].unique(), columns=runs["policy"].unique())
     if over not in saved:
         raise ValueError(f"runs has no policy {over!r} to compare with, only {list(saved)}")
     return 100 * (saved.div(saved[over].where(saved[over] > 0), axis=0) - 1)

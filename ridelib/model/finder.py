@@ -24,7 +24,7 @@ from ridelib.kernels.pairs import Pairs
 from ridelib.kernels.rules import Requests, Rules
 from ridelib.model.measure import check_coverage, measure_for
 from ridelib.model.roads import Roads, roads_between
-from ridelib.provenance import warn_if_outdated
+from ridelib.provenance import own_copy, warn_if_outdated
 from ridelib.scenario import Scenario
 
 T = TypeVar("T")
@@ -102,7 +102,7 @@ class PairFinder:
         self.lon, self.lat = (frozen(values.copy()) for values in point_arrays(points))
         if not 0 < len(points) <= MAX_POINTS:
             raise ValueError(f"points must have 1 to {MAX_POINTS:,} rows, not {len(points):,}")
-        self.points = points.copy(deep=False)
+        self.points = own_copy(points)
         self.scenario, self.rules = scenario, rules_of(scenario)
         self.points_digest = digest(self.lon, self.lat)
         self.index = build_index(self.lon, self.lat, self.rules.reach_m, MAX_POINTS_IN_REACH)

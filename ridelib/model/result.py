@@ -22,7 +22,7 @@ from ridelib.kernels.rules import Requests
 from ridelib.kernels.totals import Totals, add_up
 from ridelib.model.finder import PairFinder
 from ridelib.model.legs import FLEET_KPIS, by_hour_of, fleet_kpis, km_by, legs_table, ratio
-from ridelib.provenance import inherited, labelled
+from ridelib.provenance import inherited, labelled, own_copy
 from ridelib.scenario import Scenario
 
 CO2_KG_PER_KM = 0.17
@@ -233,7 +233,7 @@ def make_result(
         pd.Series(_kpis(totals, driven_m) | _fleet_kpis(finder, answers, totals, legs)),
     )
     driven = None if legs is None else legs_table(legs, finder.roads, trips["departure_time"])
-    result = Result(*tables, source.copy(deep=False), finder.points, name, finder.scenario, driven)
+    result = Result(*tables, own_copy(source), finder.points, name, finder.scenario, driven)
     result.requests.attrs = labelled(source.attrs, *finder.scenario._parts().values())
     if driven is not None:
         driven.attrs = inherited(result.requests)
