@@ -76,7 +76,7 @@ def _with_english_halves(text: pa.Array) -> pa.Array:
 
 def spelt_times(column: pa.ChunkedArray) -> pa.Array:
     text = as_text(column).fill_null("")
-    if not pc.binary_length(text).equals(pc.utf8_length(text)):  # Not all is ASCII.
+    if pc.all(pc.string_is_ascii(text)).as_py() is False:
         text = _with_english_halves(text)
         for pattern, usual in _EAST_ASIAN.items():
             text = pc.replace_substring_regex(text, pattern, usual)

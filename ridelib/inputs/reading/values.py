@@ -1,5 +1,6 @@
 """Numbers, text and ids from a column of any type."""
 
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,10 @@ _PADDING = " \t\r\x1a\u00a0\u202f\u200b\ufeff'\"="
 def as_text(column: pa.ChunkedArray) -> pa.Array:
     text = column.cast(pa.string()).combine_chunks()
     if pc.all(pc.string_is_ascii(text)).as_py() is False:  # Such as full-width digits.
-        text = pc.utf8_normalize(text, "NFKC")
+        # Not Arrow's utf8_normalize: older releases leave Korean syllables in pieces.
+        coded = text.dictionary_encode()
+        plain = [unicodedata.normalize("NFKC", own) for own in coded.dictionary.to_pylist()]
+        text = pa.array(plain, pa.string()).take(coded.indices)
     return pc.utf8_trim(text, _PADDING)
 
 
