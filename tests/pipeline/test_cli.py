@@ -12,6 +12,7 @@ from ridelib.cli import main
 from ridelib.pipeline import notebooks
 from ridelib.pipeline.notebooks import NOTEBOOKS
 from tests.cases import town_points, town_trips
+from tests.fleet.test_times import timed_trips
 from tests.inputs.test_city import write_city
 from tests.notebooks import execute, papermill
 
@@ -126,3 +127,18 @@ def test_plain_papermill_takes_text_and_says_which_stage_to_run(tmp_path):
     execute(NOTEBOOKS / "03_popularity.ipynb", tmp_path, volume=0.75, seed=0)
     failed = papermill(NOTEBOOKS / "03_popularity.ipynb", tmp_path, volume=0.5)
     assert "made with volume=0.75, not 0.5" in failed.stderr
+
+
+@pytest.mark.slow
+def test_history_and_a_fleet_from_the_command(tmp_path):
+    timed_trips(0, 700).to_parquet(tmp_path / "earlier.parquet")
+    town_trips(1, 400, begin="2020-04-01 08:40").to_parquet(tmp_path / "day.parquet")
+    earlier, day = (str(tmp_path / f"{name}.parquet") for name in ("earlier", "day"))
+    given = ["--trips", day, "--history", earlier, "--taxis", "9", "-p", "drive_times", earlier]
+    assert main(["notebook", "2", *given, "--out", str(tmp_path)]) == 0
+    stage = rl.Stage("next", tmp_path, after="02_prepare")
+    assert stage.scenario.taxis == 9 and "drive times: fitted on" in stage.data
+    assert "after history from earlier.parquet" in stage.data and len(stage.load("requests")) == 300
+    timed_trips(1, 600).to_parquet(earlier)
+    with pytest.raises(ValueError, match=r"earlier\.parquet"):
+        rl.Stage("next", tmp_path, after="02_prepare")

@@ -124,10 +124,10 @@ def find_files(paths: Paths) -> tuple[list[Path], list[Path]]:
 
 
 def absolute(name: str, value: Any) -> Any:
-    """A parameter that names files, with full paths. `trips` is always a list."""
+    """A parameter that names files, with full paths. Trips are always a list."""
     if value is None or (name == "city" and value in ("nyc", "trips")):
         return value
-    if name == "trips":
+    if name.endswith("trips") or (name == "drive_times" and isinstance(value, list | tuple)):
         return [absolute("", path) for path in as_list(value)] or None
     path, layer = local(value)
     return str(path.absolute()) + f"{LAYER_MARK}{layer}" * bool(layer)
