@@ -1,10 +1,11 @@
 """The yardstick, and ways to measure time and memory."""
 
 import argparse
+import os
 import subprocess
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 import numpy as np
 import pandas as pd
@@ -38,6 +39,17 @@ def haversine_pass_s(requests: pd.DataFrame) -> float:
     # pass, and so flatter every ratio.
     np.ones(4_000_000)
     return best_of(one_pass, 25)
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """Hold this thread, and those that it starts, to one core. It needs Linux."""
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(allowed)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, allowed)
 
 
 def watch(command: Sequence[str]) -> tuple[float, float]:

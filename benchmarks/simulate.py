@@ -7,7 +7,7 @@ from functools import partial
 import pandas as pd
 
 import ridelib as rl
-from benchmarks.common import best_of, haversine_pass_s, one_day, trips_option, watch
+from benchmarks.common import best_of, haversine_pass_s, one_core, one_day, trips_option, watch
 from ridelib.inputs.days import split_days
 from tests import reference
 
@@ -32,10 +32,13 @@ def main() -> None:
     ) -> float:
         return best_of(partial(rl.simulate, own, points, policy, base), n)
 
-    pass_s, day_s = haversine_pass_s(requests), timed(requests, weighted)
+    with one_core():
+        pass_s, alone_s = haversine_pass_s(requests), timed(requests, weighted, 25)
+    day_s = timed(requests, weighted)
     pass_s = min(pass_s, haversine_pass_s(requests))
     print(f"{len(requests):,} requests. One pass: {1000 * pass_s:.1f} ms")
-    print(f"Weighted(0.3): {1000 * day_s:.0f} ms, {day_s / pass_s:.1f} passes (target 25)")
+    print(f"Weighted(0.3) on one core: {alone_s / pass_s:.1f} passes (target 20, goal 10)")
+    print(f"On two: {day_s / pass_s:.1f} passes")
     print(f"Nearest: {timed(requests, rl.Nearest()) / pass_s:.1f} passes")
     for shift in (0, 300):
         ratio = timed(requests, rl.Lookahead(shift).fit(history, points, base), 5) / day_s

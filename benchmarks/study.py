@@ -31,8 +31,8 @@ def main() -> None:
             print(
                 f"{workers} workers: {seconds:.0f} s for {days:,} simulated test days and "
                 f"{len(runs) - days:,} more that choose α. One pass: {1000 * pass_s:.1f} ms. "
-                f"{seconds / days / pass_s:.1f} passes a test day (target 12), {peak_gb:.2f} GB "
-                "(target 4)."
+                f"{seconds / days / pass_s:.1f} passes a test day (target 7), {peak_gb:.2f} GB "
+                "(target 3.5)."
             )
 
 

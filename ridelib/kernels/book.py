@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ridelib.kernels.jit import Ints, hot
-from ridelib.kernels.sparse import first_at_least
+from ridelib.kernels.sparse import first_at_least, span_of
 
 _SWEEP_EVERY = 16
 
@@ -57,9 +57,8 @@ def first_slot(book: Book, point: int, first_s: int) -> int:
 @hot
 def slots_between(book: Book, point: int, first_s: int, last_s: int) -> tuple[Any, Any]:
     """The range of slots whose trips leave `point` from `first_s` to `last_s`."""
-    return np.uint32(first_slot(book, point, first_s)), np.uint32(
-        first_slot(book, point, last_s + 1)
-    )
+    first, after = span_of(book.departure_s[point], 0, book.size[point], first_s, last_s + 1)
+    return np.uint32(first), np.uint32(after)
 
 
 @hot

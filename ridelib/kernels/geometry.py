@@ -8,6 +8,9 @@ from ridelib.kernels.jit import Floats, hot, hot_entry, kernel
 
 EARTH_RADIUS_M = 6_371_008.8
 METRES_PER_DEGREE = EARTH_RADIUS_M * math.pi / 180
+# Up to this many radians, half of 25 km, four terms of a series give a sine to its last digit,
+# and several times sooner than the C library.
+_SMALL_ANGLE = 0.002
 
 
 @hot
@@ -16,12 +19,28 @@ def cos_degrees(lat: float) -> float:
 
 
 @hot
+def _sin(x: float) -> float:
+    if abs(x) > _SMALL_ANGLE:
+        return math.sin(x)
+    square = x * x
+    return x + x * square * (-1 / 6 + square * (1 / 120 - square * (1 / 5040)))
+
+
+@hot
+def _asin(x: float) -> float:
+    if x > _SMALL_ANGLE:
+        return math.asin(min(x, 1.0))
+    square = x * x
+    return x + x * square * (1 / 6 + square * (3 / 40 + square * (5 / 112)))
+
+
+@hot
 def arc_m(lon_step: float, lat_step: float, cos_product: float) -> float:
     """Haversine distance from the steps in degrees and the product of both latitudes' cosines."""
-    north = math.sin(math.radians(lat_step) / 2)
-    east = math.sin(math.radians(lon_step) / 2)
+    north = _sin(math.radians(lat_step) / 2)
+    east = _sin(math.radians(lon_step) / 2)
     half_chord = math.sqrt(north * north + cos_product * (east * east))
-    return 2 * EARTH_RADIUS_M * math.asin(min(half_chord, 1.0))
+    return 2 * EARTH_RADIUS_M * _asin(half_chord)
 
 
 @hot_entry

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ridelib.kernels.geometry import (
-    EARTH_RADIUS_M,
     METRES_PER_DEGREE,
     arc_m,
     cos_degrees,
@@ -15,7 +14,6 @@ from ridelib.kernels.geometry import (
 )
 from ridelib.kernels.jit import Floats, Ints, hot, hot_entry, kernel
 
-ESTIMATE_ERROR = 1e-3
 _CELLS_PER_RADIUS = 4
 _MAX_CELLS_ACROSS = 3000
 
@@ -100,68 +98,23 @@ def spread_points(raster: Raster, lon: Floats, lat: Floats, cursor: Ints, listed
 
 
 @hot
-def estimate_near(
-    index: PointIndex, lon: float, lat: float, cos_lat: float, found: Ints, metres: Floats
-) -> tuple[int, float]:
-    """List the points that may be within the radius, with distances that are never too long.
-
-    Returns their number and the least distance. Those are at most `ESTIMATE_ERROR` too short,
-    where `can_estimate`. That spares most of the trigonometry.
-    """
-    raster = index.raster
-    x, y = _position(raster, lon, lat)
-    if not (0 <= x < raster.columns and 0 <= y < raster.rows):
-        return 0, np.inf
-    cell = np.uint64(int(y) * raster.columns + int(x))
-    count, least = np.uint64(0), np.inf
-    scale = METRES_PER_DEGREE * (1 - ESTIMATE_ERROR / 2) * can_estimate(index, cos_lat)
-    for entry in range(np.uint64(index.start[cell]), np.uint64(index.start[cell + np.uint64(1)])):
-        point = index.point[entry]
-        east, north = degrees_east(index.lon[point], lon), index.lat[point] - lat
-        own = scale * math.sqrt(north * north + cos_lat * index.cos_lat[point] * east * east)
-        found[count], metres[count], least = point, own, min(least, own)
-        count += np.uint64(own <= index.radius_m)
-    return int(count), least
-
-
-@hot
-def can_estimate(index: PointIndex, cos_lat: float) -> bool:
-    """Whether a walk spans so little longitude that the Earth is as good as flat."""
-    return index.radius_m < 0.02 * EARTH_RADIUS_M * cos_lat
-
-
-@hot
-def measure_near(
-    index: PointIndex,
-    lon: float,
-    lat: float,
-    cos_lat: float,
-    found: Ints,
-    metres: Floats,
-    listed: int,
-    most_m: float,
-) -> int:
-    """Of `listed` estimates, measure those up to `most_m`, and keep those within the radius."""
-    wanted = count = 0
-    for i in range(listed):
-        found[wanted] = found[i]
-        wanted += metres[i] <= most_m
-    for i in range(wanted):
-        found[count] = point = found[i]
-        metres[count] = arc_m(
-            index.lon[point] - lon, index.lat[point] - lat, cos_lat * index.cos_lat[point]
-        )
-        count += metres[count] <= index.radius_m
-    return count
-
-
-@hot
 def points_near(
     index: PointIndex, lon: float, lat: float, cos_lat: float, found: Ints, metres: Floats
 ) -> int:
     """Write the points within the index's radius, by rising id, and return their number."""
-    listed, _ = estimate_near(index, lon, lat, cos_lat, found, metres)
-    return measure_near(index, lon, lat, cos_lat, found, metres, listed, np.inf)
+    raster = index.raster
+    x, y = _position(raster, lon, lat)
+    if not (0 <= x < raster.columns and 0 <= y < raster.rows):
+        return 0
+    cell, count = np.uint64(int(y) * raster.columns + int(x)), np.uint64(0)
+    for entry in range(np.uint64(index.start[cell]), np.uint64(index.start[cell + np.uint64(1)])):
+        point = index.point[entry]
+        found[count] = point
+        metres[count] = arc_m(
+            index.lon[point] - lon, index.lat[point] - lat, cos_lat * index.cos_lat[point]
+        )
+        count += np.uint64(metres[count] <= index.radius_m)
+    return int(count)
 
 
 @kernel

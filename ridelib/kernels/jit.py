@@ -41,7 +41,7 @@ def hot(function: F) -> F:
     """Compile a function that allocates nothing, to be inlined into its callers.
 
     Reference counting is off: it would cost two atomic operations for each array in each call.
-    Only kernels may call it: the code that takes arguments from Python is most of the compile time.
+    Only kernels may call it, which spares compiling the code that takes arguments from Python.
     """
     return _compile(function, forceinline=True, **_INNER)
 

@@ -11,6 +11,7 @@ from ridelib.kernels.book import Book, add_trip, slots_between
 from ridelib.kernels.driving import has_room, note_demand, pass_time, reserve
 from ridelib.kernels.jit import Floats, Ints, apart, hot, hot_entry
 from ridelib.kernels.pairs import NO_TAXI, Pairs, window_of
+from ridelib.kernels.prefetch import ROWS_AHEAD, prefetch
 from ridelib.kernels.records import NONE, wide
 from ridelib.kernels.rules import Requests, Rules, party_fits, usual_departure
 from ridelib.kernels.taxis import Fleet
@@ -101,9 +102,13 @@ def _share(run: Run, k: int) -> bool:
 @hot_entry
 def next_new_trip(run: Run, k: int) -> int:
     """Answer requests from `k` on, up to the first that needs a new trip, and return that one."""
-    pairs, answers = run.pairs, run.answers
+    pairs, requests, answers = run.pairs, run.requests, run.answers
     while k < len(pairs.row):
-        row = pairs.row[k]
+        row, soon = pairs.row[k], min(k + ROWS_AHEAD, len(pairs.row) - 1)
+        prefetch((answers.direct_m,), pairs.row[soon])
+        coming = pairs.row[soon] * (pairs.start[soon + 1] > pairs.start[soon])
+        prefetch((requests.request_s, requests.start_s, requests.passengers), coming)
+        prefetch(answers[3:9], coming)  # What `record` writes.
         answers.reason[row], answers.direct_m[row] = pairs.reason[k], pairs.direct_m[k]
         if pairs.start[k] == pairs.start[k + 1]:
             answers.status[row] = UNSERVED

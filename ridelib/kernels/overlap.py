@@ -1,16 +1,18 @@
 """The planned trips around a request, and their overlap with each of its pairs."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ridelib.kernels.book import first_slot
+from ridelib.kernels.book import slots_between
 from ridelib.kernels.index import Neighbours
 from ridelib.kernels.jit import Floats, Ints, hot
 from ridelib.kernels.loop import Run
+from ridelib.kernels.pairs import Pairs
 
 FORMULAS = ("sum", "product", "max")
 SUM, PRODUCT, MAX = range(3)
+_HITS = 128
 
 
 class Side(NamedTuple):
@@ -24,16 +26,16 @@ class Side(NamedTuple):
     column: Ints  # By point: its position in `own`.
     near: Ints  # The points whose circles cut an own point's.
     line: Ints  # By point: its position in `near`.
-    lens_m2: Floats  # By line and column.
+    lens_m2: Floats  # By column and line.
     ends: Ints  # The first unused positions of `own` and `near`.
+    hits: Ints  # The lines of some planned trips that are near at both ends.
 
 
 class Surroundings(NamedTuple):
     neighbours: Neighbours
     pickups: Side
     dropoffs: Side
-    total: Floats  # By the columns of both sides.
-    hits: Ints
+    slots: Ints  # By pick-up line: the range of its trips in the book.
 
 
 def make_surroundings(neighbours: Neighbours, most_own: int) -> Surroundings:
@@ -42,43 +44,42 @@ def make_surroundings(neighbours: Neighbours, most_own: int) -> Surroundings:
 
     def side() -> Side:
         return Side(
-            np.zeros(most_own + 1, np.uint32),
+            np.zeros(most_own + 2, np.uint32),
             np.zeros(count, np.uint32),
             np.zeros(most_near + 2, np.uint32),
             np.zeros(count, np.uint32),
-            np.zeros((most_near + 1, most_own + 1)),
+            np.zeros((most_own + 1, most_near + 1)),
             np.ones(2, np.int64),
+            np.zeros(2 * _HITS, np.uint32),
         )
 
-    return Surroundings(
-        neighbours, side(), side(), np.zeros((most_own + 1, most_own + 1)), np.zeros(64, np.uint32)
-    )
+    return Surroundings(neighbours, side(), side(), np.zeros((most_near + 1, 2), np.uint32))
 
 
 @hot
 def _mark(side: Side, neighbours: Neighbours, points: Ints, first: int, last: int) -> None:
-    for column in range(1, side.ends[0]):
+    columns, lines = np.uint32(side.ends[0]), np.uint32(side.ends[1])
+    for column in range(np.uint32(1), columns):
         side.column[side.own[column]] = 0
-    for point in side.near[1 : side.ends[1]]:
-        side.line[point] = 0
-    stale = side.lens_m2.flat
-    for cell in range(side.ends[1] * side.lens_m2.shape[1]):
-        stale[cell] = 0.0
+        for line in range(lines):
+            side.lens_m2[column, line] = 0.0
+    for line in range(np.uint32(1), lines):
+        side.line[side.near[line]] = 0
 
     columns = lines = np.uint32(1)
-    for pair in range(first, last):
-        own = points[pair]
-        if side.column[own]:
-            continue
-        side.column[own], side.own[columns] = columns, own
+    for pair in range(np.uint64(first), np.uint64(last)):
+        side.own[columns] = own = points[pair]
+        new = side.column[own] == 0
+        side.column[own] += new * columns
+        columns = np.uint32(columns + new)
+    for column in range(np.uint32(1), columns):
+        own, lens_m2 = side.own[column], side.lens_m2[column]
         for entry in range(neighbours.start[own], neighbours.start[own + 1]):
-            point = neighbours.point[entry]
-            new = side.line[point] == 0
-            side.line[point] = line = np.uint32(side.line[point] + new * lines)
-            side.near[lines] = point
-            lines = np.uint32(lines + new)
-            side.lens_m2[line, columns] = neighbours.lens_m2[entry]
-        columns = np.uint32(columns + 1)
+            side.near[lines] = point = neighbours.point[entry]
+            known = side.line[point]
+            side.line[point] = listed = np.uint32(known + (known == 0) * lines)
+            lines = np.uint32(lines + (known == 0))
+            lens_m2[listed] = neighbours.lens_m2[entry]
     side.ends[0], side.ends[1] = columns, lines
 
 
@@ -94,43 +95,49 @@ def look_around(run: Run, k: int, around: Surroundings) -> None:
 def cuts_both_ends(around: Surroundings, pickup: int, dropoff: int, start: int, end: int) -> bool:
     """Whether the circles of a trip from `start` to `end` cut those of a marked pair."""
     pickups, dropoffs = around.pickups, around.dropoffs
-    a = pickups.lens_m2[pickups.line[start], pickups.column[pickup]]
-    return a * dropoffs.lens_m2[dropoffs.line[end], dropoffs.column[dropoff]] > 0
+    a = pickups.lens_m2[pickups.column[pickup], pickups.line[start]]
+    return a * dropoffs.lens_m2[dropoffs.column[dropoff], dropoffs.line[end]] > 0
+
+
+@hot
+def _add_hits(
+    pairs: Pairs, k: int, around: Surroundings, count: int, formula: int, overlap: Floats
+) -> None:
+    pickups, dropoffs, first = around.pickups, around.dropoffs, pairs.start[k]
+    for pair in range(first, pairs.start[k + 1]):
+        i, j = pickups.column[pairs.pickup[pair]], dropoffs.column[pairs.dropoff[pair]]
+        total = overlap[pair - first]
+        for hit in range(count):
+            a, b = pickups.lens_m2[i, pickups.hits[hit]], dropoffs.lens_m2[j, dropoffs.hits[hit]]
+            both = a + b if formula == SUM else a * b if formula == PRODUCT else max(a, b)
+            total += both * (a * b > 0)
+        overlap[pair - first] = total
 
 
 @hot
 def measure_overlap(run: Run, k: int, around: Surroundings, formula: int, overlap: Floats) -> None:
-    """Write the overlap of each of request `k`'s pairs with the planned trips."""
+    """Write the overlap of each of request `k`'s pairs with the planned trips.
+
+    Searching, gathering and adding have a loop each, so that the processor can overlap its steps.
+    """
     pairs, book, pickups, dropoffs = run.pairs, run.book, around.pickups, around.dropoffs
-    row, first = pairs.row[k], pairs.start[k]
-    count = pairs.start[k + 1] - first
+    row, slots = pairs.row[k], around.slots
     start_s, slack_s = run.requests.start_s[row], run.rules.max_time_diff_s
     first_s, last_s = max(start_s - slack_s, run.requests.request_s[row]), start_s + slack_s
     look_around(run, k, around)
-    total = around.total
-    for i in range(1, pickups.ends[0]):
-        for j in range(1, dropoffs.ends[0]):
-            total[i, j] = 0.0
-    hits = around.hits
-    for pickup_line in range(1, pickups.ends[1]):
-        point = pickups.near[pickup_line]
-        slot, size = np.uint32(first_slot(book, point, first_s)), np.uint32(book.size[point])
-        while slot < size and book.departure_s[point, slot] <= last_s:
-            # Which trips end nearby cannot be predicted, so they are gathered with no branch.
-            found, after = np.uint32(0), min(size, np.uint32(slot + len(hits)))
-            while slot < after and book.departure_s[point, slot] <= last_s:
-                hits[found] = line = dropoffs.line[book.dropoff[point, slot]]
-                found, slot = np.uint32(found + (line != 0)), np.uint32(slot + 1)
-            for hit in range(found):
-                dropoff_line = hits[hit]
-                for i in range(np.uint32(1), np.uint32(pickups.ends[0])):
-                    a = pickups.lens_m2[pickup_line, i]
-                    for j in range(np.uint32(1), np.uint32(dropoffs.ends[0])):
-                        b = dropoffs.lens_m2[dropoff_line, j]
-                        both = (
-                            a + b if formula == SUM else a * b if formula == PRODUCT else max(a, b)
-                        )
-                        total[i, j] += both * (a * b > 0)
-    for i in range(count):
-        pickup, dropoff = pairs.pickup[first + i], pairs.dropoff[first + i]
-        overlap[i] = total[pickups.column[pickup], dropoffs.column[dropoff]]
+    lines = np.uint32(pickups.ends[1])
+    for i in range(np.uint32(1), lines):
+        slots[i, 0], slots[i, 1] = slots_between(book, pickups.near[i], first_s, last_s)
+    overlap[: pairs.start[k + 1] - pairs.start[k]] = 0.0
+    line = np.uint32(1)
+    while line < lines:
+        count: Any = np.uint64(0)
+        while line < lines and count < _HITS:
+            ends, first = book.dropoff[pickups.near[line]], slots[line, 0]
+            slots[line, 0] = after = min(slots[line, 1], np.uint32(first + _HITS))
+            for slot in range(first, after):  # Which trips end nearby cannot be predicted.
+                pickups.hits[count] = line
+                dropoffs.hits[count] = end = dropoffs.line[ends[slot]]
+                count += np.uint64(end != 0)
+            line = np.uint32(line + (after == slots[line, 1]))
+        _add_hits(pairs, k, around, count, formula, overlap)

@@ -5,14 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ridelib.kernels.geometry import arc_m, cos_degrees
-from ridelib.kernels.index import (
-    ESTIMATE_ERROR,
-    PointIndex,
-    can_estimate,
-    estimate_near,
-    measure_near,
-)
+from ridelib.kernels.index import PointIndex, points_near
 from ridelib.kernels.jit import Floats, Ints, hot, kernel
+from ridelib.kernels.prefetch import ROWS_AHEAD, prefetch
 from ridelib.kernels.rules import (
     Requests,
     Rules,
@@ -61,6 +56,14 @@ def window_of(rules: Rules, requests: Requests, pairs: Pairs, k: int, pair: int)
     )
 
 
+@hot
+def _least(metres: Floats, count: int) -> float:
+    least = np.inf
+    for i in range(np.uint32(count)):
+        least = min(least, metres[i])
+    return least
+
+
 @kernel
 def find_pairs(
     index: PointIndex, joins: Joins | None, rules: Rules, requests: Requests, rows: Ints, room: int
@@ -73,36 +76,22 @@ def find_pairs(
     size = room + longest**2
     pickup, dropoff = np.empty(size, np.uint32), np.empty(size, np.uint32)
     walk_to, walk_from = np.empty(size), np.empty(size)
-    start = np.zeros(len(rows) + 1, np.int64)
+    start = np.empty(len(rows) + 1, np.int64)
     direct, reason = np.empty(len(rows)), np.empty(len(rows), np.int8)
     pickups, dropoffs = np.empty(longest, np.uint32), np.empty(longest, np.uint32)
     to_m, from_m = np.empty(longest), np.empty(longest)
 
-    k = end = 0
+    k = end = start[0] = 0
     while k < len(rows) and end < room:
-        row, any_walkable = rows[k], False
+        row = rows[k]
+        prefetch(requests, rows[min(k + ROWS_AHEAD, len(rows) - 1)])
         if joins is None:
             lon1, lat1 = requests.origin_lon[row], requests.origin_lat[row]
             lon2, lat2 = requests.destination_lon[row], requests.destination_lat[row]
             cos1, cos2 = cos_degrees(lat1), cos_degrees(lat2)
             direct_m = arc_m(lon2 - lon1, lat2 - lat1, cos1 * cos2)
-            pickup_count, least_to = estimate_near(index, lon1, lat1, cos1, pickups, to_m)
-            dropoff_count, least_from = estimate_near(index, lon2, lat2, cos2, dropoffs, from_m)
-            # Once some pair is sure to be walkable, points that fail the ratio need no measuring.
-            more = 1 + 2 * ESTIMATE_ERROR
-            any_walkable = can_estimate(index, min(cos1, cos2)) and within_walking_limits(
-                rules, more * least_to, more * least_from
-            )
-            both_m = rules.max_walk_ratio * direct_m + 1e-6
-            to_most, from_most = both_m - least_from, both_m - least_to
-            if not (any_walkable and both_m < np.inf):
-                to_most = from_most = np.inf
-            pickup_count = measure_near(
-                index, lon1, lat1, cos1, pickups, to_m, pickup_count, to_most
-            )
-            dropoff_count = measure_near(
-                index, lon2, lat2, cos2, dropoffs, from_m, dropoff_count, from_most
-            )
+            pickup_count = points_near(index, lon1, lat1, cos1, pickups, to_m)
+            dropoff_count = points_near(index, lon2, lat2, cos2, dropoffs, from_m)
         else:
             direct_m, node, join_m = joins.direct_m[k], joins.node[k], joins.join_m[k]
             near, reach_m = joins.points, rules.reach_m
@@ -110,20 +99,27 @@ def find_pairs(
             dropoff_count = items_near(near, node[1], join_m[1], reach_m, dropoffs, from_m)
         why, direct[k] = (PARTY_TOO_LARGE, direct_m) if direct_m < np.inf else (OFF_NETWORK, 0.0)
         if why != OFF_NETWORK and party_fits(requests.passengers[row], rules.capacity):
-            any_short = False
-            for i in range(pickup_count):
-                earliest, latest = departure_window(
-                    rules, requests.request_s[row], requests.start_s[row], to_m[i]
-                )
-                for j in range(dropoff_count):
-                    walkable = within_walking_limits(rules, to_m[i], from_m[j])
-                    short = walkable & within_ratio(rules, to_m[i], from_m[j], direct_m)
-                    any_walkable |= walkable
-                    any_short |= short
-                    pickup[end], dropoff[end] = pickups[i], dropoffs[j]
-                    walk_to[end], walk_from[end] = to_m[i], from_m[j]
-                    end += short & (earliest <= latest)
-            why = TOO_LATE if any_short else WALK_RATIO if any_walkable else NO_POINT_IN_REACH
+            least_to, least_from = _least(to_m, pickup_count), _least(from_m, dropoff_count)
+            if not within_walking_limits(rules, least_to, least_from):
+                why = NO_POINT_IN_REACH
+            elif not within_ratio(rules, least_to, least_from, direct_m):
+                why = WALK_RATIO
+            else:
+                why = TOO_LATE
+                for i in range(np.uint32(pickup_count)):
+                    point, there_m = pickups[i], to_m[i]
+                    earliest, latest = departure_window(
+                        rules, requests.request_s[row], requests.start_s[row], there_m
+                    )
+                    for j in range(np.uint32(dropoff_count)):
+                        at, back_m = np.uint64(end), from_m[j]
+                        pickup[at], dropoff[at] = point, dropoffs[j]
+                        walk_to[at], walk_from[at] = there_m, back_m
+                        end += (
+                            within_walking_limits(rules, there_m, back_m)
+                            & within_ratio(rules, there_m, back_m, direct_m)
+                            & (earliest <= latest)
+                        )
         reason[k] = SERVABLE if end > start[k] else why
         k += 1
         start[k] = end

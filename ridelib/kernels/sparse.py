@@ -4,18 +4,35 @@ import numpy as np
 
 from ridelib.kernels.jit import Floats, Ints, hot, kernel
 from ridelib.kernels.pairs import Pairs
+from ridelib.kernels.prefetch import ROWS_AHEAD, prefetch
+from ridelib.kernels.records import wide
 from ridelib.kernels.rules import Requests, hour_of_day
+
+
+@hot
+def span_of(values: Ints, start: int, end: int, low: int, high: int) -> tuple[int, int]:
+    """Where the sorted `values[start:end]` first reach `low`, and where they first reach `high`.
+
+    The numbers must differ by less than 2**62.
+    """
+    first = after = wide(start)
+    count = wide(end) - first
+    while count > 1:
+        # A branch here could not be predicted. The difference's sign serves as a mask, and LLVM
+        # would turn a shift by 63 back into a branch.
+        half = count >> 1
+        first += half & ((wide(values[np.uint64(first + half - 1)]) - low) >> 62)
+        after += half & ((wide(values[np.uint64(after + half - 1)]) - high) >> 62)
+        count -= half
+    if count == 1:
+        first, after = first + (values[first] < low), after + (values[after] < high)
+    return first, after
 
 
 @hot
 def first_at_least(values: Ints, start: int, end: int, wanted: int) -> int:
     """Position of the first of the sorted `values[start:end]` that is not below `wanted`."""
-    count = end - start
-    while count > 1:  # Halving without a branch: the outcome cannot be predicted.
-        half = count >> 1
-        start += half * (values[np.uint64(start + half - 1)] < wanted)
-        count -= half
-    return start + (count == 1 and values[start] < wanted)
+    return span_of(values, start, end, wanted, wanted)[0]
 
 
 @hot
@@ -69,9 +86,17 @@ def look_up_hourly(
     point_count = (len(start) - 1) // 24
     found = np.zeros(len(pairs.pickup), np.int32)
     for k, row in enumerate(pairs.row):
+        prefetch((requests.start_s,), pairs.row[min(k + ROWS_AHEAD, len(pairs.row) - 1)])
         first_row = hour_of_day(requests.start_s[row]) * point_count
+        before = entry = last = was = -1
         for pair in range(pairs.start[k], pairs.start[k + 1]):
-            entry = find_entry(start, column, first_row + pairs.pickup[pair], pairs.dropoff[pair])
-            if entry >= 0:
+            own, wanted = first_row + pairs.pickup[pair], wide(pairs.dropoff[pair])
+            if own == before:  # Drop-offs rise, by at least 1 an entry.
+                end = min(last, entry + wanted - was)
+            else:
+                entry, last = wide(start[own]), wide(start[own + 1])
+                end = last
+            entry, before, was = first_at_least(column, entry, end, wanted), own, wanted
+            if entry < last and column[entry] == wanted:
                 found[pair] = count[entry]
     return found

@@ -58,11 +58,15 @@ def fittest(fitness: Floats, popularity: Ints, walk_to_m: Floats, walk_from_m: F
 
 
 @hot_entry
-def score_pairs(run: Run, k: int, popularity: Ints, weighing: Weighing) -> int:
-    """Fill in the overlap and fitness of request `k`'s pairs, and return the fittest."""
+def score_pairs(run: Run, k: int, popularity: Ints, weighing: Weighing, measured: bool) -> int:
+    """Fill in the fitness of request `k`'s pairs, and return the fittest.
+
+    Their overlap need not be `measured` where it has no weight.
+    """
     first, last = run.pairs.start[k], run.pairs.start[k + 1]
     overlap, fitness = weighing.overlap[: last - first], weighing.fitness[: last - first]
-    measure_overlap(run, k, weighing.around, weighing.formula, overlap)
+    if measured:
+        measure_overlap(run, k, weighing.around, weighing.formula, overlap)
     weigh(weighing.alpha, popularity[first:last], overlap, fitness)
     return first + fittest(
         fitness,
@@ -91,7 +95,9 @@ def run_weighted(run: Run, k: int, popularity: Ints, weighing: Weighing) -> int:
     while k < len(run.pairs.row):
         first = run.pairs.start[k]
         leader = _out_of_reach(weighing.alpha, popularity[first : run.pairs.start[k + 1]])
-        pair = first + leader if leader >= 0 else score_pairs(run, k, popularity, weighing)
+        pair = first + leader
+        if leader < 0:
+            pair = score_pairs(run, k, popularity, weighing, weighing.alpha > 0)
         if not open_trip(run, k, pair, departure_at(run, k, pair, weighing.delay_s)):
             return k + 1
         k = next_new_trip(run, k + 1)

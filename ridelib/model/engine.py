@@ -1,7 +1,10 @@
-"""The event loop's driver: one policy's planned trips, and runs of several policies at once."""
+"""The event loop's driver: one policy's planned trips, and runs of several on the same pairs."""
 
+import os
+from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 
 import pandas as pd
 
@@ -12,12 +15,13 @@ from ridelib.kernels.records import END_OF_TIME, Records
 from ridelib.kernels.rules import Requests
 from ridelib.model.finder import Batch, PairFinder, checked_instance, event_order
 from ridelib.model.fleet import Garage
-from ridelib.model.policy import Policy
+from ridelib.model.policy import Decider, Policy
 from ridelib.model.result import Result, make_result
 from ridelib.scenario import Scenario
 
 # Stored runs are reused within one revision. Raise it when a change alters any decision or KPI.
 MODEL_REVISION = 1
+_KEPT_PAIRS = 8_000_000  # Of 24 bytes each, and what policies look up for them.
 
 
 class Engine:
@@ -70,6 +74,10 @@ class Engine:
         return told
 
 
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def _one_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
     """Yield batches while a second thread makes the next. The kernels release the GIL."""
     with ThreadPoolExecutor(1) as pool:
@@ -79,28 +87,41 @@ def _one_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
             yield batch
 
 
-def answer_all(
-    finder: PairFinder, requests: Requests, policies: Sequence[Policy], second_core: bool = True
-) -> list[tuple[Answers, Records | None]]:
-    """Each policy's answers to the same requests, whose pairs are found once, and its legs."""
-    engines = [Engine(finder, policy) for policy in policies]
-    answers = [empty_answers(len(requests.start_s)) for _ in policies]
+class _Batches:
+    """An instance's batches, to go through more than once. Up to `room` pairs are found once."""
 
-    def prepared() -> Iterator[Batch]:
-        for batch in finder.batches(requests, event_order(requests.request_s)):
-            for engine in engines:
-                engine.decider.prepare(batch)
+    def __init__(self, finder: PairFinder, requests: Requests, room: int) -> None:
+        self.finder, self.requests, self.room = finder, requests, room
+        self.kept: list[Batch] = []
+        self.rest = event_order(requests.request_s)
+
+    def prepared(self, decider: Decider) -> Iterator[Batch]:
+        for batch in chain(list(self.kept), self._found()):
+            decider.prepare(batch)
             yield batch
 
-    for batch in _one_ahead(prepared()) if second_core else prepared():
-        for engine, own in zip(engines, answers, strict=True):
-            engine.answer(batch, own)
-    for engine, own in zip(engines, answers, strict=True):
-        engine.finish(own)
-    return [
-        (own, e.garage.finish() if e.garage else None)
-        for e, own in zip(engines, answers, strict=True)
-    ]
+    def _found(self) -> Iterator[Batch]:
+        for batch in self.finder.batches(self.requests, self.rest):
+            if self.room > 0:
+                self.kept.append(batch)
+                self.room -= len(batch.pairs.pickup)
+                self.rest = self.rest[len(batch.pairs.row) :]
+            yield batch
+
+
+def answer_all(
+    finder: PairFinder, requests: Requests, policies: Sequence[Policy], second_core: bool = True
+) -> Iterator[tuple[Answers, Records | None]]:
+    """Each policy's answers to the same requests, and its legs. One at a time, to spare memory."""
+    engines = deque(Engine(finder, policy) for policy in policies)
+    batches = _Batches(finder, requests, _KEPT_PAIRS * (len(policies) > 1))
+    while engines:
+        engine, answers = engines.popleft(), empty_answers(len(requests.start_s))
+        prepared = batches.prepared(engine.decider)
+        for batch in _one_ahead(prepared) if second_core and _cores() > 1 else prepared:
+            engine.answer(batch, answers)
+        engine.finish(answers)
+        yield answers, engine.garage.finish() if engine.garage else None
 
 
 @takes_tables

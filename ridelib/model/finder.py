@@ -31,7 +31,7 @@ T = TypeVar("T")
 
 MAX_POINTS_IN_REACH = 500
 _MAX_NEIGHBOUR_ENTRIES = 100_000_000
-# A batch of this many pairs stays in the processor's cache while several policies use it.
+# A batch of this many pairs stays in the processor's cache between finding and deciding.
 _BATCH_PAIRS = 1 << 16
 
 

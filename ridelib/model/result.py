@@ -189,17 +189,20 @@ def _kpis(totals: Totals, driven_m: Floats) -> dict[str, float]:
 def assignments_of(answers: Answers, request_s: Ints, starts: pd.Series) -> pd.DataFrame:
     unserved = answers.status == UNSERVED
     blank = np.array([0.0, 0.0, np.nan]).take(answers.status)
-    not_a_time = np.iinfo(np.int64).min
+    departure_s = unserved * np.iinfo(np.int64).min
+    departure_s += answers.departure_s
+    saved_km = answers.direct_m / 1000
+    saved_km *= answers.status == SHARED
     columns = {
         "status": pd.Categorical.from_codes(answers.status, pd.Index(STATUSES)),
         "reason": pd.Categorical.from_codes(answers.reason, pd.Index(REASONS)),
         "trip": pd.arrays.IntegerArray(answers.trip, unserved.copy()),
         "pickup_point": pd.arrays.IntegerArray(answers.pickup, unserved.copy()),
         "dropoff_point": pd.arrays.IntegerArray(answers.dropoff, unserved.copy()),
-        "departure_time": times_like(answers.departure_s + unserved * not_a_time, starts),
+        "departure_time": times_like(departure_s, starts),
         "walk_to_m": answers.walk_to_m + blank,
         "walk_from_m": answers.walk_from_m + blank,
-        "saved_km": answers.direct_m * (answers.status == SHARED) / 1000,
+        "saved_km": saved_km,
         "told_time": times_like(request_s + answers.wait_s, starts),
     }
     return pd.DataFrame(columns, index=starts.index.copy(), copy=False)

@@ -75,7 +75,7 @@ class Weighted(UsesPopularity):
 
         def scores(run: Run, k: int, batch: Batch) -> Scores:
             popularity = batch.note(look_up)
-            score_pairs(run, k, popularity, weighing)
+            score_pairs(run, k, popularity, weighing, True)
             first, last = run.pairs.start[k : k + 2]
             return {
                 "popularity": popularity[first:last],

@@ -48,3 +48,13 @@ def test_kernels_compile_where_no_cache_folder_is_writable(monkeypatch):
         return 2 * value
 
     assert double(4) == 8 and double.stats.cache_path is None
+
+
+@pytest.mark.parametrize("degrees", [1e-7, 0.005, 0.2, 0.22, 0.24, 3])
+def test_short_arcs_keep_their_last_digits(degrees):
+    """The series hands over to the C library at 0.229 degrees."""
+    half = math.sin(math.radians(degrees) / 2)
+    chord = math.sqrt(half**2 + math.cos(math.radians(degrees)) * half**2)
+    assert haversine_m(0.0, 0.0, degrees, degrees) == pytest.approx(
+        2 * R * math.asin(chord), 4e-16, 0
+    )

@@ -7,6 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ridelib as rl
+from ridelib.model import engine
+from ridelib.model.finder import PairFinder
 from tests import reference
 from tests.cases import assert_feasible, decisions, town, town_points, town_trips
 from tests.strategies import centres, scenarios, seeds
@@ -64,13 +66,33 @@ def test_same_decisions_when_one_point_holds_hundreds_of_trips():
     assert_feasible(result, requests, points, scenario)
 
 
-def test_same_decisions_across_many_batches(monkeypatch):
-    from ridelib.model.finder import PairFinder
+def test_hundreds_of_trips_at_one_point_all_count_in_the_overlap():
+    scenario, points = rl.Scenario(capacity=1, volume=1, max_walk_ratio=1), town_points()
+    one = rl.make_requests(town_trips(1, 1).assign(passengers=1), scenario)
+    requests = pd.concat([one] * 600, ignore_index=True)
+    policy = rl.Weighted(0).fit(one, points, scenario)
+    first, last = (rl.explain(requests, points, policy, scenario, n).pairs for n in (1, 599))
+    assert len(first) > 3 and first["overlap_km2"].max() > 2
+    assert last["overlap_km2"].tolist() == pytest.approx((599 * first["overlap_km2"]).tolist())
 
+
+def test_same_decisions_across_many_batches(monkeypatch):
     monkeypatch.setattr(PairFinder.batches, "__defaults__", (None, 20))
     scenario = rl.Scenario()
     result, expected = both(*town(scenario), scenario, 0.4)
     assert result.kpis["saved_requests"] > 30 and decisions(result) == expected
+
+
+@pytest.mark.parametrize("kept", [1, 150, 10**6])
+def test_policies_that_share_pairs_decide_as_they_do_alone(monkeypatch, kept):
+    monkeypatch.setattr(PairFinder.batches, "__defaults__", (None, 20))
+    monkeypatch.setattr(engine, "_KEPT_PAIRS", kept)
+    scenario = rl.Scenario()
+    history, requests, points = town(scenario)
+    policies = rl.fit_all([rl.Weighted(1), rl.Nearest(), rl.Weighted(0)], history, points, scenario)
+    alone = [rl.simulate(requests, points, own, scenario).kpis["saved_km"] for own in policies]
+    assert len(set(alone)) == 3
+    assert rl.compare(requests, points, policies, scenario)["saved_km"].tolist() == alone
 
 
 def test_same_decisions_on_real_trips(real_data):
