@@ -170,7 +170,7 @@ def run_deferred(
     state, count = pool.state[0], len(pairs.row)
     while state.told + MOST_RIDERS <= len(desk.outbox) and has_room(run.fleet):
         next_s = run.requests.request_s[pairs.row[k]] if k < count else until_s
-        group, most = wide(pool.agenda[0]), AT_SETTLING
+        group, booking = wide(pool.agenda[0]), False
         if state.planned and pool.groups[group].due_s <= max(next_s, state.now_s):
             state.now_s = max(state.now_s, pool.groups[group].due_s)
             if not _needs_review(pool, group):
@@ -185,16 +185,15 @@ def run_deferred(
             answers.reason[row], answers.direct_m[row] = pairs.reason[k], pairs.direct_m[k]
             answers.status[row] = BOOKED if served else UNSERVED
             if served:
-                group, most = _book(desk, run, k, appeal, drive_m), AT_BOOKING
+                group, booking = _book(desk, run, k, appeal, drive_m), True
             k, state.tickets = k + 1, state.tickets + 1
             if not served:
                 continue
         _catch_up(run.fleet, state.now_s)
-        placed, rider = (
-            regroup(run.fleet, pool, terms, desk.search, group, most),
-            pool.groups[group].first,
-        )
-        if most == AT_BOOKING and rider != NONE:  # One trip more is needed.
+        most = AT_BOOKING if booking else AT_SETTLING
+        placed = regroup(run.fleet, pool, terms, desk.search, group, most)
+        rider = pool.groups[group].first
+        if booking and rider != NONE:  # One trip more is needed.
             _note_trip(run.fleet, points_of(pool.options[rider, 0].key)[0])
         if not placed:
             turn_away(answers, pool.riders[rider].row)

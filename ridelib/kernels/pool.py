@@ -14,6 +14,7 @@ from ridelib.kernels.records import (
     Records,
     longer,
     record_type,
+    stack_slots,
     unschedule,
     wide,
 )
@@ -71,8 +72,7 @@ def with_slots(pool: Pool) -> Pool:
     names, size = ("riders", "options", "links", "groups", "free", "agenda"), max(2 * count, 1024)
     pool = pool._replace(**{name: longer(getattr(pool, name), size) for name in names})
     for column, name in enumerate(("free_riders", "free_groups")):
-        pool.free[state[name] :, column][: size - count] = np.arange(count, size)[::-1]
-        state[name] += size - count
+        state[name] = stack_slots(pool.free[:, column], state[name], count, size)
     return pool
 
 

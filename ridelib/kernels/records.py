@@ -23,6 +23,12 @@ def longer(table: Records, rows: int) -> Records:
     return grown
 
 
+def stack_slots(free: NDArray[Any], top: int, old: int, new: int) -> int:
+    """Put the slots that a table has gained on its stack of free ones, and return the new top."""
+    free[top : top + new - old] = np.arange(old, new)[::-1]
+    return top + new - old
+
+
 @hot
 def wide(number: Any) -> Any:
     """As 64 bits with a sign, so that a function is compiled for one kind of number."""

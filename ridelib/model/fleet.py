@@ -6,7 +6,7 @@ from ridelib.inputs.city import metres_per_degree
 from ridelib.kernels import taxis
 from ridelib.kernels.driving import LEGS_PER_JOB, pass_time
 from ridelib.kernels.jit import Ints
-from ridelib.kernels.records import END_OF_TIME, NONE, Records, longer
+from ridelib.kernels.records import END_OF_TIME, NONE, Records, longer, stack_slots
 from ridelib.model.roads import Roads
 
 _ZONE_M = 2000
@@ -53,8 +53,7 @@ class Garage:
             grown = {
                 name: longer(getattr(fleet, name), size) for name in ("jobs", "free", "agenda")
             }
-            grown["free"][state["free_jobs"] :][: size - count] = np.arange(count, size)[::-1]
-            state["free_jobs"] += size - count
+            state["free_jobs"] = stack_slots(grown["free"], state["free_jobs"], count, size)
             self.fleet = fleet._replace(
                 **grown, legs=np.empty((1 + LEGS_PER_JOB) * size, taxis.LEG)
             )

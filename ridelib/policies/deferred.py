@@ -36,7 +36,8 @@ class _Service:
     def advance(self, run: Run, k: int, batch: Batch, until_s: int = -END_OF_TIME) -> int:
         if self.desk.pool.state[0]["told"] > _OUTBOX // 2:
             self._empty_outbox()
-        self.desk = self.desk._replace(pool=with_slots(self.desk.pool))
+        if (pool := with_slots(self.desk.pool)) is not self.desk.pool:
+            self.desk = self.desk._replace(pool=pool)
         return run_deferred(run, k, *batch.note(self.values), self.desk, until_s)
 
     def messages(self) -> Records:

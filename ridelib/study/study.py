@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -218,40 +219,34 @@ class Study:
     ) -> list[Case]:
         """By scenario, grid and seed: the test days, and `sweep` on days held out of history."""
         whole = self._base_case(policies)
-        parts = {"test": whole, "history": within_history(replace(whole, policies=sweep))}
+        held_out = within_history(replace(whole, policies=sweep))
+        parts = {"test": whole} | ({"history": held_out} if held_out else {})
         seeds = list(dict.fromkeys(checks.whole("seeds", n, 0) for n in seeds)) or [self.seed]
         scenarios = {name: self._completed(own) for name, own in scenarios.items()}
         for own_streets in dict.fromkeys(own.streets for own in scenarios.values() if own.streets):
             check_coverage(Scenario(streets=own_streets), trip_arrays(self.split.test), "trips")
-        offsets: list[Any] = list(
-            dict.fromkeys(checked_offset("grid_offsets", own) for own in grid_offsets)
-        )
-        if offsets and self.points is not None:
-            raise ValueError("With your own points there is no grid. Leave out grid_offsets.")
+        grids = self._grids(grid_offsets)
         cases = []
         for name, scenario in scenarios.items():
             if name not in SCENARIOS:
                 self.place.require_area(scenario.area)
             elif not self.place.knows_area(scenario.area):
                 continue
-            for offset in offsets or [None]:
-                own: dict[str, Any] = {
-                    "scenario": scenario,
-                    "points": self.meeting_points(scenario, offset),
-                }
-                grid = {"grid": "{:g}, {:g}".format(*offset)} if offset else {}
-                cases += [
-                    replace(
-                        case,
-                        labels={"scenario": name, "seed": n, "part": part} | grid,
-                        seed=n,
-                        **own,
+            for offset, grid in grids.items():
+                points = self.meeting_points(scenario, offset)
+                for n, (part, case) in product(seeds, parts.items()):
+                    labels = {"scenario": name, "seed": n, "part": part} | grid
+                    cases.append(
+                        replace(case, labels=labels, scenario=scenario, seed=n, points=points)
                     )
-                    for n in seeds
-                    for part, case in parts.items()
-                    if case
-                ]
         return cases
+
+    def _grids(self, offsets: Iterable[tuple[float, float]]) -> dict[Any, dict[str, str]]:
+        """Each offset, and the label of its runs. None stands for the study's own."""
+        checked = [checked_offset("grid_offsets", own) for own in offsets]
+        if checked and self.points is not None:
+            raise ValueError("With your own points there is no grid. Leave out grid_offsets.")
+        return {own: {"grid": "{:g}, {:g}".format(*own)} for own in checked} or {None: {}}
 
     def _cause_cases(self, offsets_each_way: int = 3, seeds: int = 5) -> list[Case]:
         return cause_cases(self._base_case([]), offsets_each_way * (self.points is None), seeds)
