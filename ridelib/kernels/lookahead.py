@@ -15,7 +15,7 @@ from ridelib.kernels.forecast import LEAD_STEP_S, RIDERS, Forecast
 from ridelib.kernels.geometry import offset_m
 from ridelib.kernels.index import PointIndex
 from ridelib.kernels.jit import Floats, Ints, hot, hot_entry, hot_estimate
-from ridelib.kernels.loop import Run, departure_at, next_new_trip, open_trip
+from ridelib.kernels.loop import Run, departure_at, next_new_trip, open_trip, without_fleet
 from ridelib.kernels.overlap import Surroundings, cuts_both_ends, look_around
 from ridelib.kernels.pairs import window_of
 from ridelib.kernels.rules import Rules, within_ratio, within_walking_limits
@@ -239,10 +239,11 @@ def appraise(run: Run, k: int, demand: Floats, cost_km: Floats, outlook: Outlook
 @hot_entry
 def run_lookahead(run: Run, k: int, demand: Floats, cost_km: Floats, outlook: Outlook) -> int:
     """Answer requests from `k` on until the book must grow. Return the next to answer."""
-    k = next_new_trip(run, k)
+    bare = without_fleet(run)
+    k = next_new_trip(bare, k)
     while k < len(run.pairs.row):
-        pair = appraise(run, k, demand, cost_km, outlook)
+        pair = appraise(bare, k, demand, cost_km, outlook)
         if not open_trip(run, k, pair, outlook.departure_s[pair - run.pairs.start[k]]):
             return k + 1
-        k = next_new_trip(run, k + 1)
+        k = next_new_trip(bare, k + 1)
     return k

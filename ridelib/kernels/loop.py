@@ -52,6 +52,12 @@ def empty_answers(count: int) -> Answers:
 
 
 @hot
+def without_fleet(run: Run) -> Run:
+    """For the steps that need no taxi, so that they are compiled once for runs of both kinds."""
+    return Run(run.rules, run.requests, run.pairs, run.book, run.answers, None)
+
+
+@hot
 def record(
     answers: Answers, pairs: Pairs, k: int, status: int, pair: int, trip: int, departure_s: int
 ) -> None:

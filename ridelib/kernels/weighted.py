@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ridelib.kernels.jit import Floats, Ints, hot, hot_entry
-from ridelib.kernels.loop import Run, departure_at, next_new_trip, open_trip
+from ridelib.kernels.loop import Run, departure_at, next_new_trip, open_trip, without_fleet
 from ridelib.kernels.overlap import Surroundings, measure_overlap
 
 # On a sphere, the overlaps of mirror-image pairs differ in a late digit, and normalising would
@@ -91,16 +91,17 @@ def _out_of_reach(alpha: float, popularity: Ints) -> int:
 @hot_entry
 def run_weighted(run: Run, k: int, popularity: Ints, weighing: Weighing) -> int:
     """Answer requests from `k` on until the book must grow. Return the next to answer."""
-    k = next_new_trip(run, k)
+    bare = without_fleet(run)
+    k = next_new_trip(bare, k)
     while k < len(run.pairs.row):
         first = run.pairs.start[k]
         leader = _out_of_reach(weighing.alpha, popularity[first : run.pairs.start[k + 1]])
         pair = first + leader
         if leader < 0:
-            pair = score_pairs(run, k, popularity, weighing, weighing.alpha > 0)
-        if not open_trip(run, k, pair, departure_at(run, k, pair, weighing.delay_s)):
+            pair = score_pairs(bare, k, popularity, weighing, weighing.alpha > 0)
+        if not open_trip(run, k, pair, departure_at(bare, k, pair, weighing.delay_s)):
             return k + 1
-        k = next_new_trip(run, k + 1)
+        k = next_new_trip(bare, k + 1)
     return k
 
 
@@ -108,13 +109,14 @@ def run_weighted(run: Run, k: int, popularity: Ints, weighing: Weighing) -> int:
 def run_nearest(run: Run, k: int, delay_s: int) -> int:
     """As `run_weighted`, taking the pair with the least walking (ties: the first)."""
     walk_to, walk_from = run.pairs.walk_to_m, run.pairs.walk_from_m
-    k = next_new_trip(run, k)
+    bare = without_fleet(run)
+    k = next_new_trip(bare, k)
     while k < len(run.pairs.row):
         best = run.pairs.start[k]
         for pair in range(best + 1, run.pairs.start[k + 1]):
             if walk_to[pair] + walk_from[pair] < walk_to[best] + walk_from[best]:
                 best = pair
-        if not open_trip(run, k, best, departure_at(run, k, best, delay_s)):
+        if not open_trip(run, k, best, departure_at(bare, k, best, delay_s)):
             return k + 1
-        k = next_new_trip(run, k + 1)
+        k = next_new_trip(bare, k + 1)
     return k
