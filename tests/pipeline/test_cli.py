@@ -39,6 +39,7 @@ def test_mistakes_stop_the_run_before_it_starts(tmp_path, capsys, arguments, mes
     assert message in capsys.readouterr().err and list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.slow
 def test_a_failed_cell_shows_its_cause_in_a_few_lines(tmp_path, capsys):
     (tmp_path / "a.csv").write_text("<html><body>403</body></html>")
     assert main(["run", "--trips", str(tmp_path / "a.csv"), "--out", str(tmp_path)]) == 1
@@ -95,6 +96,7 @@ def own_copies(tmp_path, monkeypatch):
     return folder
 
 
+@pytest.mark.slow
 def test_an_own_stage_runs_after_a_renamed_one_and_saved_values_are_named(own_copies, capsys):
     cells = [
         new_code_cell("out = None\nkeep = 2", metadata={"tags": ["parameters"]}),

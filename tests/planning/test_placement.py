@@ -73,6 +73,7 @@ def test_a_loss_in_one_area_shows():
     assert table.loc["East", "points"] == len(east) and table.loc["East", "saved_km"] > 0
 
 
+@pytest.mark.slow
 def test_the_gain_on_real_mornings(real_data):
     requests = rl.make_requests(rl.read_trips(real_data / "trips/manhattan-mornings"), BASE)
     earlier = requests["start_time"] < pd.Timestamp("2016-02-10")
