@@ -7,6 +7,7 @@ the spread of start times and party sizes. It holds no trip.
 
 import datetime as dt
 import functools
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -123,8 +124,9 @@ def synthetic_trips(
     first, seed = checks.day("first_day", first_day), checks.whole("seed", seed, 0)
     count = checks.whole("trips_per_day", trips_per_day, 1, 10_000_000)
     days = checks.whole("days", days, 1, 100_000_000 // count)
-    drawn = (nyc_demand().draw_day(day, count, seed) for day in range(first, first + days))
-    trips = joined(drawn, days * count)
+    draw = functools.partial(nyc_demand().draw_day, count=count, seed=seed)
+    with ThreadPoolExecutor(2) as pool:
+        trips = joined(pool.map(draw, range(first, first + days)), days * count)
     trips.attrs["mark"] = SYNTHETIC_MARK
     settings = {"synthetic_days": days, "synthetic_trips_per_day": count, "seed": seed}
     return made_with(trips, "rl.synthetic_trips", trips=None, **settings)

@@ -103,6 +103,9 @@ class _Batches:
     def _found(self) -> Iterator[Batch]:
         for batch in self.finder.batches(self.requests, self.rest):
             if self.room > 0:
+                names = "start", "direct_m", "reason"  # Views of far longer arrays.
+                copies = {name: getattr(batch.pairs, name).copy() for name in names}
+                batch.pairs = batch.pairs._replace(**copies)
                 self.kept.append(batch)
                 self.room -= len(batch.pairs.pickup)
                 self.rest = self.rest[len(batch.pairs.row) :]

@@ -12,7 +12,13 @@ from ridelib.checks import one_of
 from ridelib.files import digest
 from ridelib.inputs.city import City
 from ridelib.inputs.days import by_day, days_of, split_days
-from ridelib.inputs.tables import day_numbers, rows_by_day
+from ridelib.inputs.tables import (
+    TRIP_COLUMNS,
+    day_numbers,
+    party_sizes,
+    require_columns,
+    rows_by_day,
+)
 from ridelib.model.policy import Policy
 from ridelib.scenario import SCENARIOS, Scenario, scenarios_of
 
@@ -29,6 +35,12 @@ class Day:
     @cached_property
     def digest(self) -> str:
         return digest(self.trips)
+
+    def packed(self) -> pd.DataFrame:
+        """What a run reads of the trips, in little room: each worker comes to hold every day."""
+        require_columns(self.trips, TRIP_COLUMNS, "trips")
+        sizes = pd.to_numeric(party_sizes(self.trips["passengers"]), downcast="integer")
+        return self.trips.filter([*TRIP_COLUMNS, "request_time"]).assign(passengers=sizes)
 
 
 def days_in(trips: pd.DataFrame) -> list[Day]:

@@ -68,15 +68,17 @@ def _submit(
     history = case.history or [Day("", case.test[0].trips[:0])]
     for day in (*history, *days):
         if day not in data:
-            (data[day],) = client.scatter([day.trips], hash=False)
+            (data[day],) = client.scatter([day.packed()], hash=False)
     city = case.city if case.scenario.area != "all" else None
     job: Any = tasks.Job(
         case.scenario, case.seed, case.share, case.points, city, policies, MODEL_REVISION
     )
     if case.scenario._parts():  # They are too large to travel inside a task.
         (job,) = client.scatter([job], hash=False)
-    options: dict[str, Any] = {"pure": False, "priority": -rank, "fifo_timeout": "0s"}
-    fitted = client.submit(tasks.fit, job, *(data[day] for day in history), **options)
+    options: dict[str, Any] = {"pure": False, "fifo_timeout": "0s"}
+    # A fit goes before the days of earlier cases, or the other workers would have to wait for it.
+    fitted = client.submit(tasks.fit, job, *(data[day] for day in history), priority=1, **options)
+    options["priority"] = -rank
     return fitted, {
         client.submit(
             tasks.run_day, fitted, data[day], [policies.index(run.policy) for run in own], **options

@@ -15,6 +15,7 @@ import pytest
 from distributed import Client
 
 import ridelib as rl
+from ridelib.inputs.tables import TRIP_COLUMNS
 from ridelib.model.engine import MODEL_REVISION
 from ridelib.policies.lineup import fit_all, lineup
 from ridelib.study.case import Day, chosen_scenarios
@@ -130,6 +131,16 @@ def test_recorded_request_times_count_only_when_asked_for():
     job = Job(used.scenario, 0, 1, used.points, None, POLICIES, MODEL_REVISION)
     requests = job.requests(used.test[0].trips)
     assert set(requests["start_time"] - requests["request_time"]) == {pd.Timedelta("60s")}
+
+
+def test_a_day_travels_with_all_that_a_run_reads_and_no_more():
+    trips = rl.synthetic_trips(1, 3).assign(passengers=[1, 6, 300], driver="a long name")
+    trips["request_time"] = trips["start_time"] - pd.Timedelta(minutes=9)
+    packed = Day("", trips).packed()
+    assert packed["passengers"].dtype == "int16"
+    assert "driver" not in packed
+    read = [*TRIP_COLUMNS, "request_time"]
+    pd.testing.assert_frame_equal(packed, trips[read], check_dtype=False)
 
 
 def test_a_study_spreads_rounded_starts_and_marks_that():
