@@ -37,7 +37,7 @@ class Day:
         return digest(self.trips)
 
     def packed(self) -> pd.DataFrame:
-        """What a run reads of the trips, in little room: each worker comes to hold every day."""
+        """What a run reads of the trips, in little room: workers hold it for the whole study."""
         require_columns(self.trips, TRIP_COLUMNS, "trips")
         sizes = pd.to_numeric(party_sizes(self.trips["passengers"]), downcast="integer")
         return self.trips.filter([*TRIP_COLUMNS, "request_time"]).assign(passengers=sizes)

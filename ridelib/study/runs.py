@@ -56,6 +56,11 @@ class _Run:
         }
 
 
+def _home(client: Client, trips: Future | None) -> list[str] | None:
+    """A worker that holds these trips, if any does."""
+    return (sorted(client.who_has([trips])[trips.key])[:1] or None) if trips else None
+
+
 def _submit(
     client: Client, runs: list[_Run], data: dict[Day, Future], rank: int
 ) -> tuple[Future, dict[Future, list[_Run]]]:
@@ -68,23 +73,28 @@ def _submit(
     history = case.history or [Day("", case.test[0].trips[:0])]
     for day in (*history, *days):
         if day not in data:
-            (data[day],) = client.scatter([day.packed()], hash=False)
+            beside = data.get(history[0]) if day in history else None
+            (data[day],) = client.scatter([day.packed()], _home(client, beside), hash=False)
     city = case.city if case.scenario.area != "all" else None
     job: Any = tasks.Job(
         case.scenario, case.seed, case.share, case.points, city, policies, MODEL_REVISION
     )
     if case.scenario._parts():  # They are too large to travel inside a task.
         (job,) = client.scatter([job], hash=False)
-    options: dict[str, Any] = {"pure": False, "fifo_timeout": "0s"}
+
+    def submit(day: Day, priority: int, *call: Any) -> Future:
+        # Left to itself, Dask soon copies every day to every worker. Idle ones still take over.
+        where = _home(client, data[day])
+        near: dict[str, Any] = {"workers": where, "allow_other_workers": bool(where)}
+        return client.submit(*call, priority=priority, pure=False, fifo_timeout="0s", **near)
+
     # A fit goes before the days of earlier cases, or the other workers would have to wait for it.
-    fitted = client.submit(tasks.fit, job, *(data[day] for day in history), priority=1, **options)
-    options["priority"] = -rank
-    return fitted, {
-        client.submit(
-            tasks.run_day, fitted, data[day], [policies.index(run.policy) for run in own], **options
-        ): own
-        for day, own in days.items()
-    }
+    fitted = submit(history[0], 1, tasks.fit, job, *(data[day] for day in history))
+    running = {}
+    for day, own in days.items():
+        wanted = [policies.index(run.policy) for run in own]
+        running[submit(day, -rank, tasks.run_day, fitted, data[day], wanted)] = own
+    return fitted, running
 
 
 def _results(client: Client, missing: list[_Run]) -> Iterator[tuple[_Run, dict[str, float]]]:
@@ -127,7 +137,7 @@ def _compute(client: Client, runs: list[_Run], store: Store, bar: tqdm) -> None:
                     store.put(run.inputs, figures)
                 run.figures = figures | {"version": ridelib.__version__}
                 bar.update()
-        except (CancelledError, KilledWorker, CommClosedError) as error:
+        except (CancelledError, KilledWorker, CommClosedError, TimeoutError) as error:
             failures += 1
             if failures == _TRIES:
                 raise OSError(
