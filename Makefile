@@ -11,7 +11,7 @@ run: $(INSTALLED)  ## The base experiment. Pass options as in: make run ARGS="--
 test: $(INSTALLED)
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
 
-test-slow: $(INSTALLED)  ## Whole notebooks, also the released ones, JupyterLab and clusters.
+test-slow: $(INSTALLED)  ## Whole notebooks, also the released ones, JupyterLab, clusters, long searches.
 	$(BIN)/pytest -n 2 --dist worksteal -m slow $(ARGS)
 
 lab: $(INSTALLED)
