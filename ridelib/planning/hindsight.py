@@ -50,8 +50,8 @@ def _refuse_too_many(finder: PairFinder, requests: Requests, order: Ints) -> Non
     each = sum(len(batch.pairs.pickup) for batch in finder.batches(requests, some)) / len(some)
     if each * len(order) > MOST_OPTIONS:
         raise ValueError(
-            f"The requests have about {each * len(order):,.0f} feasible pairs, and hindsight takes "
-            f"at most {MOST_OPTIONS:,}. Use a wider spacing_m, or at most "
+            f"The requests have about {round(each * len(order), -5):,.0f} feasible pairs, and "
+            f"hindsight takes at most {MOST_OPTIONS:,}. Use a wider spacing_m, or at most "
             f"{MOST_OPTIONS / each:,.0f} requests at a time."
         )
 
