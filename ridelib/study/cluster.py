@@ -33,6 +33,13 @@ _WORKER_ENVIRONMENT = {
     "OMP_NUM_THREADS": 1,
     "OPENBLAS_NUM_THREADS": 1,
 }
+_LOCAL_SETTINGS = {
+    "distributed.nanny.pre-spawn-environ": _WORKER_ENVIRONMENT,
+    # These wake each process up to 100 times a second, for a dashboard that is not shown.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+}
 
 
 def _require_ridelib(where: str, ask: Callable[..., Any]) -> None:
@@ -98,7 +105,7 @@ def connect(scheduler: str | None, workers: int | None) -> Iterator[Client]:
     count = min(CPU_COUNT, _MOST_WORKERS_UNASKED) if workers is None else workers
     with (
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
-        dask.config.set({"distributed.nanny.pre-spawn-environ": _WORKER_ENVIRONMENT}),
+        dask.config.set(_LOCAL_SETTINGS),
         LocalCluster(
             n_workers=whole("workers", count, 1, 256),
             threads_per_worker=1,

@@ -236,8 +236,10 @@ def test_a_users_policy_runs_in_a_study_and_is_never_reused(tmp_path):
     assert saved["least_walking"] == saved["Nearest"] and len(stamps(tmp_path)) == 1
 
 
-def test_the_local_cluster_listens_on_loopback_alone():
-    with connect(None, 1):
+def test_the_local_cluster_listens_on_loopback_alone_and_does_not_profile_itself():
+    with connect(None, 1) as client:
+        (timers,) = client.run(lambda dask_worker: list(dask_worker.periodic_callbacks)).values()
+        assert "heartbeat" in timers and "profile" not in timers
         family = [psutil.Process(), *psutil.Process().children(recursive=True)]
         sockets = [own for member in family for own in member.net_connections()]
     assert {own.laddr.ip for own in sockets if own.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
