@@ -6,6 +6,7 @@ import subprocess
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -52,14 +53,23 @@ def one_core() -> Iterator[None]:
         os.sched_setaffinity(0, allowed)
 
 
+def _memory(process: psutil.Process) -> int:
+    try:
+        return int(process.memory_info().rss)
+    except psutil.Error:  # It has ended.
+        return 0
+
+
 def watch(command: Sequence[str]) -> tuple[float, float]:
     """Run a command. Return its seconds, and the peak GB of it and its children together."""
-    began, peak = time.perf_counter(), 0
+    began, peak, looks = time.perf_counter(), 0, count()
     process = psutil.Popen(command, stdout=subprocess.DEVNULL)
+    family = [process]
     while process.poll() is None:
-        with suppress(psutil.Error):
-            family = [process, *process.children(recursive=True)]
-            peak = max(peak, sum(member.memory_info().rss for member in family))
+        if next(looks) % 10 == 0:  # Seldom, as it reads every process of the machine.
+            with suppress(psutil.Error):
+                family = [process, *process.children(recursive=True)]
+        peak = max(peak, sum(map(_memory, family)))
         time.sleep(0.1)
     if process.returncode:
         raise SystemExit(f"{command} failed")
