@@ -12,6 +12,7 @@ from ridelib.checks import whole
 from ridelib.inputs.frames import takes_tables
 from ridelib.inputs.tables import MAX_PARTY, trip_arrays
 from ridelib.kernels.jit import Ints
+from ridelib.kernels.rules import Requests
 from ridelib.kernels.sparse import look_up_hourly, sum_pairs
 from ridelib.model.finder import Batch, PairFinder
 from ridelib.model.measure import check_coverage
@@ -20,6 +21,19 @@ from ridelib.provenance import inherited, made_in
 from ridelib.scenario import Scenario
 
 DEPENDS_ON = ("max_walk_s", "walk_speed_kmh", "walking_combined")
+
+
+def _count(finder: PairFinder, requests: Requests, rows: Ints) -> sparse.csr_array:
+    """By pick-up and drop-off: how many of these requests have the pair within walking limits."""
+    walking_only = finder.rules._replace(
+        max_walk_ratio=np.inf, capacity=MAX_PARTY, max_time_diff_s=2**40
+    )
+    size = len(finder.lon)
+    counts = sparse.csr_array((size, size), dtype=np.int32)
+    for batch in finder.batches(requests, rows, walking_only, 2**20):
+        sums = sum_pairs(batch.pairs, np.ones(len(batch.pairs.row)), size)
+        counts += sparse.csr_array(sums, counts.shape, dtype=np.int32)
+    return counts.copy()  # A sum keeps room for the entries of both terms.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,18 +49,11 @@ class Popularity:
     def fit(cls, history: pd.DataFrame, points: pd.DataFrame, scenario: Scenario) -> "Popularity":
         finder, requests = PairFinder(points, scenario), trip_arrays(history, "history")
         check_coverage(scenario, requests, "history requests")
-        walking_only = finder.rules._replace(
-            max_walk_ratio=np.inf, capacity=MAX_PARTY, max_time_diff_s=2**40
-        )
-        hour, shape = (requests.start_s // 3600 % 24).astype(np.int8), (len(points), len(points))
-        hourly = []
-        for now in range(24):
-            counts = sparse.csr_array(shape, dtype=np.int32)
-            for batch in finder.batches(requests, np.flatnonzero(hour == now), walking_only, 2**20):
-                sums = sum_pairs(batch.pairs, np.ones(len(batch.pairs.row)), len(points))
-                counts += sparse.csr_array(sums, shape, dtype=np.int32)
-            hourly.append(counts)
-        fitted = cls._of(sparse.vstack(hourly), FittedOn.of(finder, DEPENDS_ON, requests.start_s))
+        fitted_on = FittedOn.of(finder, DEPENDS_ON, requests.start_s)
+        hour = requests.start_s // 3600
+        hour = np.remainder(hour, 24, out=hour).astype(np.int8)  # A history can be large.
+        hourly = (_count(finder, requests, np.flatnonzero(hour == now)) for now in range(24))
+        fitted = cls._of(sparse.vstack(list(hourly)), fitted_on)
         attrs = made_in(scenario, history, points)
         attrs["made_with"]["rl.Popularity.fit"] = fitted._fitted_on.settings
         return replace(fitted, attrs=attrs)
@@ -55,7 +62,8 @@ class Popularity:
     def _of(cls, counts: sparse.sparray, fitted_on: FittedOn) -> "Popularity":
         table = sparse.csr_array(counts, dtype=np.int32)
         table.sum_duplicates()
-        table.indptr, table.indices = table.indptr.astype(np.int32), table.indices.astype(np.int32)
+        table.indptr = table.indptr.astype(np.int32, copy=False)
+        table.indices = table.indices.astype(np.int32, copy=False)
         return cls(table, fitted_on)
 
     def to_frame(self, hour: int | None = None) -> pd.DataFrame:
