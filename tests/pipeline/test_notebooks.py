@@ -62,3 +62,5 @@ def test_notebook(prepared, tmp_path, name):
         assert pd.read_csv(out / made)["share_pct"].between(20, 100).all()
     if name == "11_placement":
         assert len(rl.read_points(out / made)) > 500
+    if name == "13_streets":
+        assert pd.read_csv(out / made)["data"].str.endswith("with straight lines").all()
