@@ -1,9 +1,11 @@
-"""Running notebooks as a user would with plain papermill."""
+"""Running notebooks as a user would with plain papermill: by its command, or from Python."""
 
 import json
 import subprocess
 import sys
 from pathlib import Path
+
+from papermill import execute_notebook
 
 ROOT = Path(__file__).parent.parent
 
@@ -15,5 +17,5 @@ def papermill(notebook, folder, **parameters):
 
 
 def execute(notebook, folder, **parameters):
-    done = papermill(notebook, folder, **parameters)
-    assert done.returncode == 0, f"{notebook.name}: {done.stderr[-3000:]}"
+    quick = {"progress_bar": False, "request_save_on_cell_execute": False}
+    execute_notebook(notebook, folder / f"done {notebook.name}", parameters, cwd=folder, **quick)
