@@ -46,25 +46,15 @@ def rounding_note(start_s: Ints) -> str | None:
     if step_s == 1:
         return None
     which = "The start times" if share > 0.95 else f"{share:.0%} of the start times"
-    return (
-        f"{which} are rounded to {format_step(step_s)}, which overstates sharing. "
-        "make_requests(spread_times=True) spreads them, as the notebooks do by default."
-    )
+    return f"{which} are rounded to {format_step(step_s)}."
 
 
-def repetition_note(lon1: Floats, lat1: Floats, lon2: Floats, lat2: Floats) -> str | None:
-    ends = [_some(lon) + 1j * _some(lat) for lon, lat in ((lon1, lat1), (lon2, lat2))]
+def are_repeated(lon1: Floats, lat1: Floats, lon2: Floats, lat2: Floats) -> bool:
+    """Whether most origins, and most destinations, are places that several trips have."""
     if len(lon1) < _LEAST_ROWS:
-        return None
-    for places in ends:
-        counts = pd.Series(places).value_counts()
-        if counts[counts >= 3].sum() < 0.8 * len(places):
-            return None
-    about, count = (
-        "about " if len(lon1) > len(ends[0]) else "",
-        len(pd.unique(np.concatenate(ends))),
-    )
-    return (
-        f"The ends are {about}{count:,} places repeated, such as centroids or stations. If riders "
-        "really start and end elsewhere, that distorts walks and overstates sharing."
-    )
+        return False
+    for lon, lat in ((lon1, lat1), (lon2, lat2)):
+        counts = pd.Series(_some(lon) + 1j * _some(lat)).value_counts()
+        if counts[counts >= 3].sum() < 0.8 * counts.sum():
+            return False
+    return True

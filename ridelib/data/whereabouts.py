@@ -8,10 +8,21 @@ from ridelib.data.towns import towns_near
 from ridelib.method.geometry import distances_m
 
 
-def whereabouts(lon: Floats, lat: Floats) -> str:
-    """Where on Earth some places lie, for a reader to see swapped or misread coordinates."""
+def _middle(lon: Floats, lat: Floats) -> tuple[float, float]:
     step = max(len(lon) // 10_000, 1)
     x, y = (float(np.quantile(axis[::step], 0.5, method="lower")) for axis in (lon, lat))
+    return x, y
+
+
+def time_zone_at(lon: Floats, lat: Floats) -> str:
+    """The name of the time zone of the town nearest to some places."""
+    x, y = _middle(lon, lat)
+    return str(towns_near([x], [y])["timezone"].iloc[0])
+
+
+def whereabouts(lon: Floats, lat: Floats) -> str:
+    """Where on Earth some places lie, for a reader to see swapped or misread coordinates."""
+    x, y = _middle(lon, lat)
     around = f"around {abs(y):.2f}° {'NS'[y < 0]}, {abs(x):.2f}° {'EW'[x < 0]}"
     if in_new_york(lon, lat):
         return f"{around}, in New York"

@@ -87,7 +87,7 @@ class DriveTimes:
         them.
 
         Args:
-            trips: Trips with an `end_time`, as from `rl.read_trips(path, keep=["end_time"])`.
+            trips: Trips with an `end_time`, as from `rl.read_trips`.
             streets: Measure the drives along these. None measures straight lines.
 
         Returns:
@@ -97,7 +97,7 @@ class DriveTimes:
             ValueError: If there is no `end_time`, or no trip is a possible drive.
         """
         if isinstance(trips, pd.DataFrame) and "end_time" not in trips:
-            raise ValueError("trips has no end_time. Use rl.read_trips(path, keep=['end_time']).")
+            raise ValueError("trips has no end_time. Name its column to rl.read_trips.")
         require_columns(trips, ("start_time", "end_time", *COORDINATES), "trips")
         times, some = cls(streets=streets), trips.iloc[:: len(trips) // _MOST_TRIPS + 1]
         ends, start_s = [degrees(some[name]) for name in COORDINATES], seconds(some["start_time"])

@@ -7,10 +7,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ridelib._base.arrays import Floats, Ints
+from ridelib._base.arrays import Flags, Floats, Ints
 
 NO_ZONE = -(2**62)
-_MISSING = ["", "NA", "N/A", "NaN", "nan", "NULL", "null"]
+_MISSING = ["", "NA", "N/A", "NaN", "nan", "NULL", "null", "None", "\\N"]
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 # Spaces of all kinds, and the marks with which spreadsheets keep a cell as text.
 _PADDING = " \t\r\x1a\u00a0\u202f\u200b\ufeff'\"="
@@ -33,6 +33,13 @@ def numbers(column: pa.ChunkedArray) -> Floats:
         text = pc.replace_substring_regex(text, r"^(?:\((.+)\)|(.+)-)$", r"-\1\2")  # Accountants'.
         column = pc.if_else(pc.match_substring_regex(text, _NUMBER), text, None)
     return np.asarray(column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+
+
+def is_missing(column: pa.ChunkedArray) -> Flags:
+    """Which cells are empty, or say so."""
+    if pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
+        return np.isnan(numbers(column))
+    return np.asarray(pc.is_in(as_text(column).fill_null(""), pa.array(_MISSING)))
 
 
 def zone_ids(column: pa.ChunkedArray) -> Ints:

@@ -193,6 +193,7 @@ _CHECKS: dict[str, Callable[[str, Any], object]] = {
         ("day_first", "utc", "spread_times", "wait_for_taxi", "overall", "directed", "repeat"),
         checks.flag,
     ),
+    "exact_ends": checks.flag,
     "street_columns": lambda _, columns: checked_columns(columns),
     "lead_times": partial(checks.one_of, known=LEAD_TIMES),
     "time_format": lambda _, pattern: checked_time_format(pattern),

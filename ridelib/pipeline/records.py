@@ -19,6 +19,7 @@ Record = dict[str, Any]
 _LATER_OPTIONS: dict[str, Any] = {
     "overall": False,
     "repeat": False,
+    "exact_ends": False,
     "popularity": "walkable",
 } | dict.fromkeys(
     ("fleet", "stop_s", "wait_for_taxi", "street_columns", "directed")

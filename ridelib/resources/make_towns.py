@@ -20,6 +20,7 @@ if __name__ == "__main__":
             "lon": places["longitude"].round(3),
             "lat": places["latitude"].round(3),
             "thousands": (places["population"] / 1000).round().astype(int).clip(lower=1),
+            "timezone": places["timezone"],
         }
     )
     compression = {"method": "gzip", "mtime": 0}

@@ -41,7 +41,7 @@ from ridelib.study.variations import cause_cases, cause_gains
 OwnScenarios = Mapping[str, Scenario | Mapping[str, Any]] | None
 _READ_OPTIONS = (
     *("columns", "city", "day_first", "time_format", "day", "timezone", "utc", "crs", "encoding"),
-    *("zones", "zone_draw", "seed"),
+    *("zones", "zone_draw", "exact_ends", "seed"),
 )
 
 
@@ -89,6 +89,7 @@ class Study:
         directed: As for `rl.read_streets`.
         seats_run_out: As for `rl.Scenario`, in every scenario. None is True.
         walk_ratio_of: As for `rl.Scenario`, in every scenario. None is "direct".
+        exact_ends: As for `rl.read_trips`.
 
     Raises:
         ValueError: If `trips` is empty, as from a glob that matches nothing, or the dates are out
@@ -137,6 +138,7 @@ class Study:
     directed: bool | None = None
     seats_run_out: bool | None = None
     walk_ratio_of: str | None = None
+    exact_ends: bool = False
 
     @classmethod
     def of(cls, parameters: Mapping[str, Any]) -> "Study":

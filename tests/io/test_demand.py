@@ -33,11 +33,8 @@ def test_a_row_stands_for_its_count(read):
     table = {"start_time": [START] * 4, "trips": [40, 25, 0, -1], "purpose": list("abcd")}
     trips = read(table, columns={"count": "trips"}, keep=["purpose"])
     assert trips["purpose"].value_counts().to_dict() == {"a": 40, "b": 25}
-    assert (trips["start_time"] == START).all() and "mark" not in trips.attrs
+    assert trips["start_time"].nunique() > 30 and trips.attrs["mark"] == "drawn from counts"
     assert trips.attrs["report"].counts() == "Read 66 trips, kept 65, dropped 1 bad count."
-    with pytest.warns(UserWarning, match="the column 'trips' looks like a count"):
-        assert len(read(table)) == 4
-    assert len(read(table, columns={"count": None})) == 4
 
 
 def test_fractions_are_rounded_at_random_by_the_seed(read):

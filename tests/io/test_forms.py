@@ -235,9 +235,7 @@ ASKED = START - pd.Timedelta("9h")
 )
 def test_recorded_request_times_are_read_on_the_starts_clock(read, table, kind):
     trips = read(table, kind)
-    assert trips["request_time"].tolist() == ASKED.tolist() and "lead_times='recorded'" in notes(
-        trips
-    )
+    assert trips["request_time"].tolist() == ASKED.tolist() and "are recorded" in notes(trips)
 
 
 @pytest.mark.parametrize("odd", [17, "soon", START + pd.Timedelta("1h"), "01/02/2021 08:00"])
@@ -310,13 +308,6 @@ def test_zones_with_any_ids_and_in_several_parts(read, tmp_path, ids):
         trips = read(table, zones=given)
         assert set((trips["origin_lon"] * 10).astype(int)) == {110, 111}
         assert len(trips) == 12 and trips["destination_lon"].min() > 11.2
-
-
-def test_repeated_centroids_are_noted(read):
-    assert "4 places repeated" in notes(
-        read(pd.concat([START, PLACES.iloc[N % 2].set_axis(N)], axis=1))
-    )
-    assert "repeated" not in notes(read(TRIPS))
 
 
 def test_an_address_is_not_opened():

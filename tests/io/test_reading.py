@@ -168,7 +168,7 @@ def test_every_dropped_row_is_counted_and_printed(read, capsys):
         "2015-09-13 08:05:00,0,0,-73.95,40.78,1",
         "2015-09-13 08:05:00,-73.98,40.75,n/a,,1",
         f"2015-09-13 08:05:00,{PLACES},0",
-        f"2015-09-13 08:05:00,{PLACES},",
+        f"2015-09-13 08:05:00,{PLACES},1.5",
         "2015-09-13 08:05:00,-73.98,40.75,-75.2,39.9,1",
         ROW,
         last_day="2015-09-13",
@@ -239,7 +239,7 @@ def test_date_and_time_in_two_columns(read):
         ("01/02/2016 08:05", {"day_first": False}, "2016-01-02 08:05"),
         ("01.02.2016 08:05", {}, "2016-02-01 08:05"),
         ("9/13/2015 12:05 AM", {}, "2015-09-13 00:05"),
-        ("2015-09-13 08:05:00 UTC", {}, WHEN),
+        ("2015-09-13 08:05:00 UTC", {"timezone": "UTC"}, WHEN),
         ("2015-09-13T12:05:00Z", {"timezone": "America/New_York"}, WHEN),
         ("2015-09-13T14:05:00+02:00", {"timezone": "America/New_York"}, WHEN),
         ("1442145900", {"timezone": "America/New_York"}, WHEN),
@@ -336,7 +336,9 @@ def test_all_real_layouts_are_read(real_data):
     for path in paths:
         positions = dict(zip(NAMES[0], (1, 5, 6, 9, 10, 3), strict=True))
         columns = positions if "headerless" in path.name else None
-        trips = rl.read_trips(path, columns=columns, zones=real_data / "geo/taxi_zones.geojson")
+        options = {"timezone": "UTC"} if "utc" in path.name else {}
+        zones = real_data / "geo/taxi_zones.geojson"
+        trips = rl.read_trips(path, columns=columns, zones=zones, **options)
         assert len(trips) > 0.5 * trips.attrs["report"]["read"], path
         if path.suffix == ".csv":
             lines = sum(bool(line.strip()) for line in path.read_text().splitlines())

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ridelib._base.arrays import Flags, Floats
+from ridelib._base.arrays import Flags, Floats, Ints
 from ridelib._base.checks import quoted
 from ridelib._base.paths import FileProblem
 from ridelib.data.projection import Projection, projection_for
@@ -17,10 +18,10 @@ from ridelib.io.columns import COUNT, DURATION, SHAPES, TIMES, ZONES
 from ridelib.io.shapes import ends_in
 from ridelib.io.trips.amounts import counts_in, durations_s
 from ridelib.io.trips.formats import Opened
-from ridelib.io.trips.layout import KEPT
+from ridelib.io.trips.layout import KEPT, POSSIBLE_COUNT
 from ridelib.io.trips.options import Options
 from ridelib.io.trips.times import Clock
-from ridelib.io.values import NO_ZONE, numbers, zone_ids
+from ridelib.io.values import NO_ZONE, as_text, is_missing, numbers, zone_ids
 
 # A row that fails several checks counts under the first.
 REASONS = (
@@ -52,6 +53,8 @@ class Cleaner:
         self.layout, self.options, self._declared = opened.layout, options, opened.crs
         self.clock = Clock(options, opened.layout, day_first)
         self.examples: dict[str, str] = {}  # By reason: a value and its column.
+        self.non_ascii_names: dict[int, str] = {}  # Of zones and stations, by their ids.
+        self.has_missing_parties = False
         self._project: Projection | None = None
         self._party_checked = options.given.get("passengers") is not None
 
@@ -95,6 +98,34 @@ class Cleaner:
         if np.median(some) > _LARGEST_USUAL_PARTY:
             self.layout.notes.append(f"The file {has}, which are large for party sizes. {advice}.")
 
+    def _parties(self, table: pa.Table) -> Floats:
+        """A trip with no party size has one passenger."""
+        if "passengers" not in table.column_names:
+            return np.ones(len(table))
+        party, missing = numbers(table["passengers"]), is_missing(table["passengers"])
+        if not self._party_checked and len(table):
+            self._check_party(party)
+        if missing.any():
+            self.has_missing_parties = True
+        return np.where(missing, 1, party)
+
+    def _check_possible_count(self, table: pa.Table) -> None:
+        values = numbers(table[POSSIBLE_COUNT])
+        if (values[np.isfinite(values)] != 1).any():
+            column = self.layout.name(POSSIBLE_COUNT)
+            raise FileProblem(
+                f"has a column {column}, which may be the number of trips that a row stands for. "
+                f"If it is, pass columns={{'count': {column}}}. If not, columns={{'count': None}}."
+            )
+
+    def _zone_ids(self, column: pa.ChunkedArray) -> Ints:
+        if "string" in str(column.type):
+            names = as_text(pa.chunked_array([column.unique()]))
+            names = names.filter(pc.invert(pc.string_is_ascii(names)))
+            ids = zone_ids(pa.chunked_array([names])).tolist()
+            self.non_ascii_names.update(zip(ids, names.to_pylist(), strict=True))
+        return zone_ids(column)
+
     def _example(self, table: pa.Table, fields: list[str], row: int) -> str:
         used = [name for name in fields if name in table.column_names]
         values = [quoted(cell_text(table[name][row].as_py()) or "", 40) for name in used]
@@ -108,12 +139,11 @@ class Cleaner:
         sampled = np.column_stack([rows[name][sample] for name in COORDINATES])
         if ZONES[0] in present and not located.all():
             rows["origin_lon"] = np.where(located, rows["origin_lon"], np.nan)
-            rows |= {name: zone_ids(table[name]) for name in ZONES}
+            rows |= {name: self._zone_ids(table[name]) for name in ZONES}
             located |= (rows[ZONES[0]] != NO_ZONE) & (rows[ZONES[1]] != NO_ZONE)
-        party = numbers(table["passengers"]) if "passengers" in present else np.ones(count)
-        if not self._party_checked and count:
-            self._check_party(party)
-        rows["passengers"] = party
+        party = rows["passengers"] = self._parties(table)
+        if POSSIBLE_COUNT in present:
+            self._check_possible_count(table)
         if DURATION in present:
             took_s = durations_s(table[DURATION], self.layout.name(DURATION))
             rows["end_time"] = rows["start_time"] + np.round(took_s)

@@ -23,7 +23,7 @@ from ridelib.data.projection import checked_crs
 from ridelib.data.tables import cell_text
 from ridelib.io import gis, workbook
 from ridelib.io.columns import SHAPES, meaning
-from ridelib.io.dialect import blocks, sniff
+from ridelib.io.dialect import blocks, is_utf8, sniff
 from ridelib.io.shapes import is_nested
 from ridelib.io.sources import Empty, Source, Stream
 from ridelib.io.text import parse_block, quick_kinds, sample_of
@@ -175,6 +175,8 @@ def _text(later: Iterator[bytes], keys: dict[str, str | None], options: Options)
     kinds = quick_kinds(dialect, columns.in_file, iso_times=options.time_format is None)
 
     def parsed(text: bytes) -> tuple[pa.Table, int]:
+        if options.has_zones and not is_utf8(text):
+            columns.layout.encoding_is_guessed = True
         return columns.named(*parse_block(text, dialect, kinds))
 
     texts = itertools.chain([first[dialect.data_start :]], later)

@@ -10,16 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ridelib._base.checks import listed, quoted, warn
+from ridelib._base.checks import listed, quoted
 from ridelib._base.paths import FileProblem
 from ridelib.data.city import City
+from ridelib.data.tables import COORDINATES
 from ridelib.io.boxes import check_swapped
-from ridelib.io.columns import COUNT, ZONE_ID, ZONES, position_of
+from ridelib.io.columns import COUNT, DURATION, SHAPES, ZONE_ID, ZONES, position_of
 from ridelib.io.sources import Empty, Source
+from ridelib.io.trips.centres import name_stations, names_a_centre
 from ridelib.io.trips.cleaning import BAD_COUNT, Cleaned, Cleaner, Rows
 from ridelib.io.trips.day_order import day_comes_first
 from ridelib.io.trips.formats import Opened, open_source
-from ridelib.io.trips.layout import KEPT
+from ridelib.io.trips.layout import KEPT, POSSIBLE_COUNT, Layout
 from ridelib.io.trips.options import Options
 from ridelib.io.trips.parts import PART
 from ridelib.io.trips.times import OrderUnknown, TimesUnreadable
@@ -29,6 +31,7 @@ from ridelib.scenario import DAY_S
 _THREADS = min(os.cpu_count() or 1, 8)
 _MANY = 0.05
 _WHERE_ABSENT = dict.fromkeys(ZONES, NO_ZONE) | {COUNT: 1}
+_TELLING = ("passengers", "request_time", "end_time", COUNT)
 _MENDS = {
     "malformed line": "They have too few or too many values. Is the delimiter in unquoted text?",
     "bad time": "Give their spelling, as in time_format='%d.%m.%Y %H:%M', or name another column "
@@ -96,19 +99,27 @@ class Gathering:
     marks: set[str] = field(default_factory=set)
     found: set[str] = field(default_factory=set)  # Of the fields that `columns` names.
     names: dict[str, None] = field(default_factory=dict)  # Of all the sources' columns.
-    _seen: dict[tuple[int, bytes], str] = field(default_factory=dict)
+    sizes: list[int] = field(default_factory=list)  # The rows that each source has given.
+    # Of the fields that can tell two trips apart, those that every source has.
+    common: set[str] = field(default_factory=lambda: {*_TELLING})
+    has_unconverted_utc: bool = False
+    has_stations: bool = False  # Whether the columns say that the ends are stations or stops,
+    has_centres: bool = False  # or that they are the centres of districts.
+    non_ascii_names: dict[int, str] = field(default_factory=dict)  # As in `Cleaner`.
+    encoding_is_guessed: bool = False
 
     def note(self, *notes: str | None) -> None:
         self.notes |= dict.fromkeys(filter(None, notes))
 
-    def _doubt_count(self, column: str | None) -> None:
-        doubt = (
-            f"Each row was read as one trip, but the column {column!r} looks like a count of "
-            f"trips. If it is, pass columns={{'count': {column!r}}}. If not, {{'count': None}}."
-        )
-        if column and doubt not in self.notes:
-            warn(doubt)
-            self.note(doubt)
+    def _note_kind_of_source(self, layout: Layout, cleaner: Cleaner) -> None:
+        """Keep what can be judged only once all sources are read."""
+        ends = [layout.name(role) for role in (*COORDINATES, *SHAPES) if role in layout.positions]
+        self.common &= {"end_time" if role == DURATION else role for role in layout.positions}
+        self.has_unconverted_utc |= cleaner.clock.has_unconverted_utc
+        self.has_stations |= name_stations(layout.names)
+        self.has_centres |= any(map(names_a_centre, ends))
+        self.non_ascii_names |= cleaner.non_ascii_names
+        self.encoding_is_guessed |= layout.encoding_is_guessed
 
     def _read(
         self, source: Source | pd.DataFrame, options: Options, show: Callable[[int], None]
@@ -150,17 +161,14 @@ class Gathering:
             raise Empty("is empty: it has a header and no rows.")
         self.note(*layout.notes, *sorted(cleaner.clock.notes))
         self.names |= dict.fromkeys(layout.names)
-        self._doubt_count(layout.unused_count)
+        self._note_kind_of_source(layout, cleaner)
+        if cleaner.has_missing_parties:
+            self.note("Trips with no party size count as one passenger each.")
         if "passengers" not in layout.positions:
             self.note("Trips with no passenger column count as one passenger each.")
         if not kept and not dropped["outside the dates"]:
             self.note(f"{name} gave no trips.")
-        if kept and len(places):
-            first = next(
-                part.rows["start_time"][:100] for part in cleaned if len(part.rows["start_time"])
-            )
-            twin = self._seen.setdefault((kept, places.tobytes() + first.tobytes()), name)
-            self.note(f"{name} seems to repeat {twin}. Both were read." if twin != name else "")
+        self.sizes.append(kept)
         self.parts += [part.rows for part in cleaned]
         self.dropped += dropped
         self.examples = cleaner.examples | self.examples
@@ -168,7 +176,7 @@ class Gathering:
         self.marks |= {opened.mark} - {""}
         for role in layout.positions:
             is_used = role not in ZONES or any(role in part.rows for part in cleaned)
-            if is_used and role != PART + "hour":
+            if is_used and role not in (PART + "hour", POSSIBLE_COUNT):
                 self.columns.setdefault(role.removeprefix(KEPT), {})[layout.name(role)] = None
         self.found |= {
             role
@@ -197,7 +205,7 @@ class Gathering:
 
     def drop(self, rows: Rows, reason: str, bad: Any, example: str = "") -> None:
         if count := int(np.count_nonzero(bad)):
-            self.dropped[reason] += count
+            self.dropped[reason] += round(rows[COUNT][bad].sum()) if COUNT in rows else count
             self.examples.setdefault(reason, example)
             keep = ~bad
             for name in rows:

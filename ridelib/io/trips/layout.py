@@ -30,9 +30,13 @@ from ridelib.io.trips.parts import PART, find_parts
 from ridelib.io.values import as_text, numbers
 
 KEPT = "kept "  # Before the name of a column that is handed through as it is.
+POSSIBLE_COUNT = "possible count"  # The role of a column that may or may not count trips.
 _COUNT_NAMES = (
-    r"(n|no|nr|num|number|total|daily|person)?(of)?(trips|rides|journeys|flows?)|(trip|ride)?(count|cnt)s?|n"
-    r"|demand|volume|freq(uency)?|(trip|person)?(weight|wgt)|expansion(factor)?|anzahl|fahrten|viajes"
+    r"(n|no|nr|num|number|total|daily|person)?(of)?(trips|rides|journeys|flows?)"
+    r"|(trip|ride)?(count|cnt)s?|(anzahl)?fahrten|viajes"
+)
+_POSSIBLE_COUNT_NAMES = (
+    r"n|demand|volume|freq(uency)?|(trip|person)?(weight|wgt)|expansion(factor)?|anzahl"
 )
 _DURATION_NAMES = (
     r"((trip|ride|travel)(duration|time|seconds|minutes)|duration)"
@@ -48,7 +52,7 @@ class Layout:
     names: Sequence[str]
     positions: dict[str, int]
     notes: list[str] = field(default_factory=list)
-    unused_count: str | None = None  # A column that seems to hold counts of trips.
+    encoding_is_guessed: bool = False
 
     def name(self, field: str) -> str:
         """The file's name for a field's column, for a message."""
@@ -135,11 +139,20 @@ def _start_beside_date(
     return sorted(times, key=times.__getitem__)[:1]
 
 
-def _unused_count(names: Sequence[str], free: list[int], sample: Sample) -> str | None:
-    for position in _named_like(_COUNT_NAMES, names, free):
-        if not is_nested((values := sample(position)).type) and (numbers(values) > 1).any():
-            return names[position]
-    return None
+def _count_column(
+    names: Sequence[str], unused: list[int], keep: Sequence[str], sample: Sample
+) -> dict[str, int]:
+    """The column that counts trips if its name leaves no doubt, or else one that may."""
+
+    def with_numbers(pattern: str) -> list[int]:
+        named = [i for i in _named_like(pattern, names, unused) if not is_nested(sample(i).type)]
+        return [i for i in named if np.isfinite(numbers(sample(i))).any()]
+
+    clear = with_numbers(_COUNT_NAMES)
+    if len(clear) == 1:
+        return {COUNT: clear[0]}
+    possible = clear or [i for i in with_numbers(_POSSIBLE_COUNT_NAMES) if names[i] not in keep]
+    return {POSSIBLE_COUNT: possible[0]} if possible else {}
 
 
 def _clearest(wanted: str, names: Sequence[str], positions: list[int]) -> list[int]:
@@ -228,9 +241,10 @@ def match_columns(
     if "end_time" in required and not has("end_time") and DURATION not in given:
         chosen |= dict(zip([DURATION], _named_like(_DURATION_NAMES, names, free), strict=False))
     if not has("start_time") and has("request_time") and "request_time" not in chosen:
-        candidates["start_time"] = _clearest("request_time", names, candidates.pop("request_time"))
-        candidates["start_date"] = candidates.pop("request_date", candidates["start_date"])
-        layout.notes.append("There is no start time, so the request time stands for the start.")
+        candidates["start_time"] = _clearest("request_time", names, candidates["request_time"])
+        candidates["start_date"] = candidates.get("request_date", candidates["start_date"])
+        candidates["request_date"] = candidates["start_date"]
+        layout.notes.append("There is no start time, so riders want to start when they ask.")
     elif not has("start_time"):
         candidates["start_time"] = candidates.pop("start_date", [])
     if "track" in chosen or not all(map(has, COORDINATES)):
@@ -257,9 +271,13 @@ def match_columns(
     used |= {*(places if located else ()), *(ZONES if zoned else ())}
     layout.positions = {role: chosen[role] for role in FIELDS if role in used and role in chosen}
     layout.positions |= parts
+    unused = [i for i in free if i not in layout.positions.values()]
     if sample and COUNT not in given:
-        unused = [i for i in free if i not in layout.positions.values() and names[i] not in keep]
-        layout.unused_count = _unused_count(names, unused, sample)
+        layout.positions |= _count_column(names, unused, keep, sample)
+    if has_end and "end_time" not in chosen and not {"end_time", DURATION} & given.keys():
+        for position in _named_like(_DURATION_NAMES, names, unused)[:1]:
+            if sample and not is_nested(sample(position).type):
+                layout.positions[DURATION] = position
     for name in keep:
         if (name not in FIELDS or name in (COUNT, DURATION)) and (
             position := position_of(names, name)

@@ -20,16 +20,17 @@ from ridelib.data.city import City
 from ridelib.data.frames import as_frame
 from ridelib.data.projection import checked_crs
 from ridelib.data.provenance import made_with
-from ridelib.data.rounding import format_step, repetition_note, rounding_note
+from ridelib.data.rounding import format_step, rounding_note
 from ridelib.data.tables import COORDINATES, RIDER_LIMIT, TRIP_COLUMNS, as_datetimes
-from ridelib.data.whereabouts import whereabouts
+from ridelib.data.whereabouts import time_zone_at, whereabouts
 from ridelib.io.boxes import city_box, in_box
 from ridelib.io.cities import named_city
-from ridelib.io.columns import COUNT, DURATION, TIMES, ZONE_ID, ZONES, Columns
+from ridelib.io.columns import COUNT, DURATION, TIMES, ZONES, Columns
 from ridelib.io.dialect import checked_encoding
 from ridelib.io.sources import Empty, sources_in
-from ridelib.io.trips import amounts, cleaning
+from ridelib.io.trips import amounts, cleaning, ends
 from ridelib.io.trips.cleaning import Rows
+from ridelib.io.trips.duplicates import REPEATED, repeated_rows
 from ridelib.io.trips.gathering import Gathering
 from ridelib.io.trips.layout import KEPT, as_mapping
 from ridelib.io.trips.options import (
@@ -39,7 +40,6 @@ from ridelib.io.trips.options import (
     checked_timezone,
 )
 from ridelib.io.trips.report import Report
-from ridelib.io.trips.stations import zones_or_stations
 from ridelib.io.trips.times import DATED_BY_DAY
 from ridelib.io.trips.zones import DRAWS, HOW_TO_GET_ZONES, find_zone_file
 from ridelib.io.values import as_text, numbers
@@ -55,6 +55,11 @@ def _gather_files(
 ) -> list[Path]:
     files, others = find_files(paths)
     layers = {path: layer for path, layer in map(local, paths) if layer}
+    if any("_delta_log" in path.parts for path in others):
+        raise ValueError(
+            f"{checks.listed(paths, 3)} is a Delta table, whose folder also keeps rows that were "
+            "replaced or deleted. Export the table first, or name the files to read."
+        )
     passed_over, empty = [str(path) for path in others], list[str]()
     total, done = sum(file.stat().st_size for file in files), 0
     with tqdm(
@@ -82,44 +87,11 @@ def _gather_files(
         got.note(f"Passed over {len(empty)} empty files: {checks.listed(empty, 3)}")
     if passed_over:
         got.note(f"Passed over {len(passed_over)} other files: {checks.listed(passed_over, 3)}")
-    if any("_delta_log" in name for name in passed_over):
-        got.note("This is a Delta table, whose folder also keeps replaced rows. Export it first.")
     return files
 
 
-def _locate(
-    got: Gathering, rows: Rows, zones: Any, name: str, options: Options, **draw: Any
-) -> None:
-    """Give coordinates to the rows that have zones alone."""
-    wanted = np.isnan(rows["origin_lon"])
-    if not wanted.any():
-        return None
-    if zones is None and wanted.all():
-        raise ValueError(f"{name} has zone ids and no coordinates. {HOW_TO_GET_ZONES}")
-    if zones is None:
-        got.note(f"{wanted.sum():,} rows have zone ids alone. {HOW_TO_GET_ZONES}")
-        return got.drop(rows, "no coordinates", wanted)
-    start_s, *ids = (rows[field][wanted] for field in ("start_time", *ZONES))
-    used = np.unique(ids)
-    polygons = zones_or_stations(
-        zones, options.given.get(ZONE_ID), used, options.crs, options.encoding
-    )
-    for field, values in zip(COORDINATES, polygons.draw(start_s, *ids, **draw), strict=True):
-        rows[field][wanted] = values
-    lost = [np.isnan(rows[field]) for field in COORDINATES[::2]]
-    unknown, end = lost[0] | lost[1], ZONES[not lost[0].any()]
-    first = rows[end][lost[ZONES.index(end)].argmax()]
-    example = f"{first if abs(first) < 2**53 else 'an id'} in {got.column_names()[end]}"
-    got.drop(rows, "unknown zone", unknown, example)
-    got.note(*polygons.notes)
-    if count := int(wanted.sum() - unknown.sum()):
-        got.marks |= {polygons.mark} - {""}
-        got.note(f"The ends of {count:,} trips {polygons.how}.")
-    return None
-
-
 def _expand(got: Gathering, rows: Rows, seed: int) -> None:
-    """One row for each trip that the counts stand for. Trips between zones get their own start."""
+    """One row for each trip that the counts stand for. Each gets its own start in the period."""
     counts = rows.pop(COUNT)
     whole = amounts.whole_counts(counts, rows["start_time"], seed)
     got.note(f"{len(counts):,} rows stand for {whole.sum():,} trips, and this report counts trips.")
@@ -128,10 +100,9 @@ def _expand(got: Gathering, rows: Rows, seed: int) -> None:
         got.note(f"The counts sum to {counts.sum():,.1f}, and were rounded at random.")
     for name in rows:
         rows[name] = np.repeat(rows[name], whole)
-    is_zoned = np.isnan(rows["origin_lon"])
-    period_s = amounts.period_of(rows["start_time"][is_zoned])
-    if is_zoned.any() and period_s > 1:
-        later_s = amounts.drawn_within(rows["start_time"], period_s, seed) * is_zoned
+    period_s = amounts.period_of(rows["start_time"])
+    if whole.any() and period_s > 1:
+        later_s = amounts.drawn_within(rows["start_time"], period_s, seed)
         rows |= {name: rows[name] + later_s for name in TIMES if name in rows}
         got.marks.add(amounts.COUNT_MARK)
         got.note(
@@ -139,7 +110,8 @@ def _expand(got: Gathering, rows: Rows, seed: int) -> None:
         )
 
 
-def _check_ends(got: Gathering, rows: Rows) -> None:
+def _check_end_times(got: Gathering, rows: Rows, is_asked_for: bool) -> None:
+    """Durations that give an absurd speed are refused, or left out if nobody has asked for them."""
     took_s = rows["end_time"] - rows["start_time"]
     if early := np.count_nonzero(took_s < 0):
         got.note(
@@ -150,12 +122,30 @@ def _check_ends(got: Gathering, rows: Rows) -> None:
     if name and not amounts.unit_of(name) and (took_s > 0).any():
         metres = distances_m(*(rows[field][took_s > 0] for field in COORDINATES))
         speed_kmh = 3.6 * np.median(metres / took_s[took_s > 0])
-        if not _LEAST_KMH < speed_kmh < _MOST_KMH and np.median(metres) > 0:
-            raise ValueError(
-                f"As seconds, the durations in {name} give a typical speed of {speed_kmh:,.1f} "
-                "km/h. Put their unit into the column's name, as in 'duration_min'."
-            )
-        got.note(f"Numbers in {name} were read as seconds.")
+        if _LEAST_KMH < speed_kmh < _MOST_KMH or np.median(metres) == 0:
+            got.note(f"Numbers in {name} were read as seconds.")
+            return
+        problem = (
+            f"As seconds, the durations in {name} give a typical speed of {speed_kmh:,.1f} km/h. "
+            "Put their unit into the column's name, as in 'duration_min'."
+        )
+        if is_asked_for:
+            raise ValueError(problem)
+        got.note(f"No end times were read. {problem}")
+        del rows["end_time"]
+
+
+def _require_wall_clock(rows: Rows, name: str) -> None:
+    """Times that are marked as UTC need `timezone=`, unless UTC is the wall clock of their place."""
+    zone = time_zone_at(rows["origin_lon"], rows["origin_lat"])
+    days = pd.DatetimeIndex(as_datetimes(pd.unique(rows["start_time"] // DAY_S) * DAY_S), tz="UTC")
+    around = days.union(days + pd.Timedelta(days=1))
+    if (around.tz_convert(zone).tz_localize(None) != around.tz_localize(None)).any():
+        raise ValueError(
+            f"{name} has times that are marked as UTC, and the model needs the local wall clock. "
+            f"Pass timezone={zone!r}, which is that of the nearest town. If the times are local in "
+            "spite of their mark, as in Kaggle's taxi files, timezone='UTC' takes them as written."
+        )
 
 
 def _no_such_columns(absent: list[str], names: list[str]) -> str:
@@ -177,9 +167,8 @@ def _drop_outside(got: Gathering, rows: Rows) -> None:
     )
     lon, lat = COORDINATES[2:] if origin.all() else COORDINATES[:2]
     if len(outside := np.flatnonzero(~(destination if origin.all() else origin))):
-        example = (
-            f"an end at longitude {rows[lon][outside[0]]:g}, latitude {rows[lat][outside[0]]:g}"
-        )
+        x, y = rows[lon][outside[0]], rows[lat][outside[0]]
+        example = f"an end near longitude {x:.1f}, latitude {y:.1f}"  # Too coarse to show a door.
         got.drop(rows, "outside the city", ~(origin & destination), example)
 
 
@@ -212,25 +201,23 @@ def _request_note(rows: Rows) -> str | None:
     odd = {"have none": np.isnan(lead_s).sum(), "have it after the start": (lead_s < 0).sum()}
     known = lead_s[~np.isnan(lead_s)]
     typical_s = np.median(known[:: len(known) // 100_000 + 1])
-    return (
-        f"Request times are recorded, typically {typical_s:,.0f} s before the start. "
-        "To use them in place of drawn ones, pass lead_times='recorded' to make_requests or a "
-        "notebook." + "".join(f" {n:,} trips {what}." for what, n in odd.items() if n)
-    )
+    others = "".join(f" {count:,} trips {what}." for what, count in odd.items() if count)
+    return f"Request times are recorded, typically {typical_s:,.0f} s before the start.{others}"
 
 
 def _report(got: Gathering, rows: Rows, options: Options) -> Report:
-    start_s, ends = rows["start_time"], [rows[name] for name in COORDINATES]
+    start_s = rows["start_time"]
     read, times, where = len(start_s) + got.dropped.total(), "", ""
     got.note_losses(read)
     if len(start_s):
         first, last = (pd.Timestamp(time_s, unit="s") for time_s in (start_s.min(), start_s.max()))
         times = f"{first} to {last} ({', '.join(got.ways) or 'as written'})"
-        where = whereabouts(*ends[:2])
-        got.note(_request_note(rows), rounding_note(start_s), repetition_note(*ends))
+        where = whereabouts(rows["origin_lon"], rows["origin_lat"])
+        got.note(_request_note(rows), rounding_note(start_s))
     if options.day is not None and DATED_BY_DAY not in got.ways:
         got.note("The times have their own dates, so day= did not date or choose any.")
     dropped = {reason: got.dropped[reason] for reason in cleaning.REASONS}
+    dropped |= {REPEATED: got.dropped[REPEATED]} if got.dropped[REPEATED] else {}
     facts = {"columns": got.column_names(), "times": times, "where": where}
     return Report(read=read, kept=len(start_s), dropped=dropped, **facts, notes=list(got.notes))
 
@@ -256,11 +243,12 @@ def read_trips(
     seed: int = 0,
     quiet: bool = False,
     keep_if_there: Iterable[str] = (),
+    exact_ends: bool = False,
 ) -> pd.DataFrame:
     """Read trips from CSV, Parquet, workbooks or GIS files, plain or packed, in the files' order.
 
     The report says what became of every row, and what was guessed. It is shown, and is kept in
-    `trips.attrs["report"]`. Recorded request times come as a column `request_time`.
+    `trips.attrs["report"]`. Rows that repeat another file's are dropped.
 
     Args:
         paths: A file, folder or glob, or a list of them. Layouts may differ. Or a table that you
@@ -269,7 +257,7 @@ def read_trips(
             `None` ignores a field. For a file with no header, a list of its columns' names will do
             too. `count` names the number of trips that a row stands for, and `duration` gives an
             `end_time`.
-        keep: More columns to hand through: "end_time", and any by the file's own names.
+        keep: More columns to hand through, by the file's own names. "end_time" insists on that.
         city: A city, "nyc" or polygons. Trips that leave its bounding box by over 2 km are dropped.
             The default is New York if the trips are there, and otherwise 150 km around their
             middle.
@@ -280,20 +268,24 @@ def read_trips(
             "spreadsheet", for days since 1900.
         day: The date of times that have none.
         timezone: Convert times that carry an offset, and Unix times, to this zone's wall clock.
+            Times that are marked as UTC need it, and "UTC" takes them as they are written.
         utc: Times that name no zone are UTC. Needs `timezone`.
         encoding: Of text that is not UTF-8 or UTF-16, such as "cp949".
         crs: Of coordinates that are not degrees, where the file does not say: "EPSG:25832".
         layer: The sheet of a workbook, or the layer of a GIS file.
         zones: Zone polygons, or a table or GIS file of stations, for rows with their ids or names.
+            Ends that are the centres of districts are drawn anew in the polygons that hold them.
         zone_draw: Draw points in a zone by New York's "demand", or "uniform"ly.
         seed: For the points drawn in zones, and for what is drawn from counts.
         quiet: Show no progress bar and no report.
         keep_if_there: As `keep`, for columns that a file may lack. One named `max_walk_s` is always
             kept.
+        exact_ends: Keep ends that look like the centres of districts, since riders really start and
+            end there.
 
     Returns:
         A table of `start_time`, `origin_lon`, `origin_lat`, `destination_lon`, `destination_lat`
-        and `passengers`.
+        and `passengers`, with `request_time` and `end_time` where the files have them.
 
     Raises:
         FileNotFoundError: If a path names no file.
@@ -313,13 +305,14 @@ def read_trips(
     if day_first not in (None, True, False):
         raise ValueError(f"day_first must be True, False or None, not {day_first!r}")
     checks.one_of("zone_draw", zone_draw, DRAWS)
+    checks.flag("exact_ends", exact_ends)
     zones = as_frame(zones)
     if not (isinstance(zones, pd.DataFrame | pd.Series | None) or local(zones)[0].exists()):
         raise FileNotFoundError(f"No such zone file: {zones}. {HOW_TO_GET_ZONES}")
     first, last = checks.day_range("first_day", first_day, "last_day", last_day)
     given = as_mapping(columns)
     required = checked_keep(keep, given)
-    optional = {*checked_keep(keep_if_there, {}), RIDER_LIMIT} - set(required)
+    optional = {*checked_keep(keep_if_there, {}), RIDER_LIMIT, "end_time"} - set(required)
     options = Options(
         given=given,
         keep=(*required, *sorted(optional)),
@@ -352,15 +345,23 @@ def read_trips(
         raise ValueError(f"{name} {_no_such_columns(absent, list(got.names))}")
 
     rows = got.joined()
+    file_of_row = np.repeat(np.arange(len(got.sizes), dtype=np.int32), got.sizes)
+    got.drop(rows, REPEATED, repeated_rows(rows, file_of_row, got.common))
+    if zones is None and not exact_ends:
+        ends.refuse_centres(got, rows, name)
     if is_counted := COUNT in rows:
         _expand(got, rows, seed)
+    if zones is not None and not exact_ends:
+        ends.spread_centres(got, rows, zones, options, how=zone_draw, seed=seed)
     polygons = find_zone_file(files) if zones is None else zones
-    _locate(got, rows, polygons, name, options, how=zone_draw, seed=seed)
+    ends.locate(got, rows, polygons, name, options, how=zone_draw, seed=seed)
     for field in ZONES:
         rows.pop(field, None)
     _drop_outside(got, rows)
+    if got.has_unconverted_utc and len(rows["start_time"]):
+        _require_wall_clock(rows, name)
     if "end_time" in rows:
-        _check_ends(got, rows)
+        _check_end_times(got, rows, "end_time" in required)
     trips, report = _frame_of(rows), _report(got, rows, options)
     if is_counted:
         report["unit"] = "trips"
@@ -376,5 +377,6 @@ def read_trips(
     times = {"day_first": day_first, "time_format": time_format, "timezone": timezone, "utc": utc}
     rest = {"columns": columns, "encoding": encoding, "crs": crs, "zone_draw": zone_draw}
     settings = file_settings(trips=paths, zones=zones, city=city) | times | rest
+    settings["exact_ends"] = exact_ends
     dated = {"day": day} if DATED_BY_DAY in got.ways else {}
     return made_with(trips, "rl.read_trips", **settings, **dated, seed=seed)

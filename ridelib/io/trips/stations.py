@@ -1,5 +1,6 @@
 """Stations, for records that have a station's id or name at each end."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,16 @@ import shapely
 from ridelib._base.arrays import Floats, Ints
 from ridelib._base.checks import quoted
 from ridelib._base.paths import FileProblem, existing, naming
-from ridelib.data.features import is_geodata, label_of
+from ridelib.data.features import Features, is_geodata, label_of
 from ridelib.data.frames import points_of
 from ridelib.io import gis
+from ridelib.io.columns import ZONE_ID
+from ridelib.io.dialect import GUESSED_ENCODING
 from ridelib.io.points import points_table
 from ridelib.io.sources import Source
 from ridelib.io.table import ids_in
+from ridelib.io.trips.gathering import Gathering
+from ridelib.io.trips.options import Options
 from ridelib.io.trips.zones import Zones, id_column
 from ridelib.io.values import NO_ZONE
 from ridelib.method.geometry import distances_m
@@ -51,6 +56,10 @@ class Stations:
         return list(np.hstack([self.places.reindex(ids) for ids in (origin, destination)]).T)
 
 
+def _are_points(features: Features) -> bool:
+    return set(shapely.get_dimensions(features.shapes)) - {-1} == {0}
+
+
 def _is_gis(source: Any) -> bool:
     if isinstance(source, pd.DataFrame | pd.Series):
         return is_geodata(source)
@@ -62,19 +71,47 @@ def _is_gis(source: Any) -> bool:
     return bool(gis.format_of(start)) or start.lstrip().startswith((b"{", b"<"))
 
 
-def zones_or_stations(
-    source: Any, id_name: str | int | None, used: Ints, crs: Any, encoding: str | None
-) -> Zones | Stations:
-    """Polygons are zones. Points, and the rows of a table, are stations."""
-    notes: list[str] = []
+def _require_readable(table: pd.DataFrame, names: Mapping[int, str]) -> None:
+    """Refuse names of the trips that no column has, since a guessed encoding may have spoilt them."""
+    listed = {id_ for _, column in table.items() for id_ in ids_in(column).tolist()}
+    if unmatched := sorted(name for id_, name in names.items() if id_ not in listed):
+        raise FileProblem(
+            f"does not have {len(unmatched):,} of the names in the trips, such as "
+            f"{quoted(unmatched[0])}. One of the files is not UTF-8, and was read as cp1252. Pass "
+            "its encoding=, such as 'cp1250' or 'gbk', or 'cp1252' if that is right."
+        )
+
+
+def zones_of_centres(source: Any, options: Options) -> Zones | None:
+    """The polygons in which centres of districts are to be drawn. None if they are stations."""
     with naming(label_of(source)):
         if not _is_gis(source):
-            table = points_table(source, {}, None, crs, encoding, notes)[0]
+            return None
+        features = gis.read_features(source, crs=options.crs, encoding=options.encoding)
+        if _are_points(features):
+            return None
+        return Zones(features, label_of(source), options.given.get(ZONE_ID))
+
+
+def zones_or_stations(
+    source: Any, used: Ints, options: Options, got: Gathering
+) -> Zones | Stations:
+    """Polygons are zones. Points, and the rows of a table, are stations."""
+    id_name, notes, polygons = options.given.get(ZONE_ID), list[str](), None
+    with naming(label_of(source)):
+        if not _is_gis(source):
+            table = points_table(source, {}, None, options.crs, options.encoding, notes)[0]
         else:
-            features = gis.read_features(source, crs=crs, encoding=encoding)
-            if set(shapely.get_dimensions(features.shapes)) - {-1} != {0}:
-                return Zones(features, label_of(source), id_name, used)
-            table, notes = points_of(features := features.only(0)), features.notes
+            features = gis.read_features(source, crs=options.crs, encoding=options.encoding)
+            if _are_points(features):
+                table = points_of(features := features.only(0))
+            else:
+                table, polygons = features.table, features
+            notes = features.notes
+        if got.encoding_is_guessed or GUESSED_ENCODING in notes:
+            _require_readable(table, got.non_ascii_names)
+        if polygons is not None:
+            return Zones(polygons, label_of(source), id_name, used)
         stations = Stations(table, label_of(source), id_name, used)
     stations.notes += [f"Stations: {note}" for note in notes]
     return stations

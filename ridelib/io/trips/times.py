@@ -26,7 +26,6 @@ from ridelib.io.trips.spellings import (
 from ridelib.io.values import as_text, numbers
 from ridelib.scenario import DAY_S
 
-AS_WRITTEN = "Times marked as UTC were read as written. If they really are UTC, pass timezone=."
 UNMARKED = (
     "The times name no zone, so timezone= did not change them. If they are UTC, as Spark's are, "
     "pass utc=True too."
@@ -80,9 +79,15 @@ class Clock:
     notes: set[str] = field(default_factory=set)
     contradictions: set[str] = field(default_factory=set)
     saw_time_of_day: bool = False
+    _utc_beside_unmarked: bool = False
     _number_formats: dict[str, str] = field(default_factory=dict)
     _offsets_s: set[float] = field(default_factory=set)
     _typical_s: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def has_unconverted_utc(self) -> bool:
+        """Whether times that are marked as UTC have been taken as they are written."""
+        return self._offsets_s == {0} or self._utc_beside_unmarked
 
     def _say(self, name: str, way: str) -> None:
         if name in ("start_time", "start_date"):
@@ -241,7 +246,8 @@ class Clock:
                     f"has times from UTC{seen[0] / 3600:+g} to UTC{seen[-1] / 3600:+g} in "
                     f"{self.layout.name(name)}. Pass timezone= to put them on one wall clock."
                 )
-            self.notes |= {AS_WRITTEN} if seen == [0] else set()
+        elif start_offset_s is None and (offset_s == 0).any():
+            self._utc_beside_unmarked = True
         shift_s = 0 if wanted_s is None else np.nan_to_num(wanted_s - offset_s)
         return stamps._replace(time_s=time_s + shift_s, offset_s=offset_s)
 

@@ -36,6 +36,7 @@ _FLOOR = 0.1
 # Chosen so that the trips of 1 December 2015, reduced to zones, keep their mean length.
 _SHORTER_M = 2000
 _MAX_SITES_ACROSS = 400
+_BESIDE_DEGREES = 0.005  # About 500 m. The centre of a bent zone may lie outside it.
 
 
 def find_zone_file(trip_files: Iterable[Path]) -> Path | None:
@@ -81,7 +82,10 @@ def _with_tlc_repair(ids: Ints, features: Features) -> Ints:
 
 
 class Zones:
-    """Polygons by id, from a GIS file or a GeoDataFrame. Features with one id are one zone."""
+    """Polygons by id, from a GIS file or a GeoDataFrame. Features with one id are one zone.
+
+    `used` are the ids that the trips have. If they have none, each polygon is a zone.
+    """
 
     def __init__(
         self,
@@ -91,9 +95,12 @@ class Zones:
         used: Ints | None = None,
     ) -> None:
         features = features.only(2)
-        column = id_column(features.table, id_name, used)
-        ids = _with_tlc_repair(ids_in(features.table[column]), features)
-        self.mark, self.how = ZONE_MARK, f"were drawn inside {Path(label).name}, by its {column}"
+        self.mark, self.how = ZONE_MARK, f"were drawn inside {Path(label).name}"
+        column, ids = None, np.arange(len(features.shapes))
+        if used is not None or id_name is not None:
+            column = id_column(features.table, id_name, used)
+            ids = _with_tlc_repair(ids_in(features.table[column]), features)
+            self.how += f", by its {column}"
         self.notes = [f"Zones: {note}" for note in features.notes]
         if nameless := np.count_nonzero(ids == NO_ZONE):
             self.notes.append(f"Zones: passed over {nameless} polygons with no {column}.")
@@ -101,6 +108,16 @@ class Zones:
             zone: shapely.union_all(features.shapes[ids == zone])
             for zone in np.unique(ids[ids != NO_ZONE]).tolist()
         }
+
+    def holding(self, lon: Floats, lat: Floats) -> Ints:
+        """The id of the zone that each place lies in or just beside, or `NO_ZONE`."""
+        which, places = pd.factorize(lon + 1j * lat)
+        place, zone = shapely.STRtree(list(self.shapes.values())).query_nearest(
+            shapely.points(places.real, places.imag), _BESIDE_DEGREES, all_matches=False
+        )
+        ids = np.full(len(places), NO_ZONE)
+        ids[place] = np.array(list(self.shapes))[zone]
+        return np.asarray(ids[which])
 
     def _sites(self, zone: int) -> Floats:
         """Rows of longitude, latitude, width and height: small squares centred in the zone."""
