@@ -177,7 +177,7 @@ def test_a_sweep_over_one_setting_is_drawn_against_it():
     wanted = runs.groupby("max_walk_s").apply(rl.gains)["gain_pct"][:, "Weighted(0.3)"]
     assert ax.lines[0].get_xydata().tolist() == [list(item) for item in wanted.items()]
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("Longest walk, δd (s)", "Gain over Nearest (%)")
-    with pytest.warns(UserWarning, match="Several scenarios have one seats"):
+    with pytest.raises(ValueError, match="Several scenarios have one seats"):
         rl.plot.against(runs.assign(seats=4), "seats")
     plt.close("all")
 

@@ -77,7 +77,7 @@ def test_gains_do_not_pool_scenarios_in_silence(change):
     parts = runs_of(BASE), runs_of(replace(BASE, **change))
     labelled = pd.concat([given.assign(case=case) for case, given in enumerate(parts)])
     for runs in (pd.concat(parts), labelled):
-        with pytest.warns(UserWarning, match="not known to be of one scenario"):
+        with pytest.raises(ValueError, match="not known to be of one scenario"):
             rl.gains(runs)
     for name in ("scenario", "capacity"):
         with pytest.raises(ValueError, match=rf"groupby\('{name}'\)"):

@@ -24,7 +24,7 @@ HISTORY_SHARE_OF_DAYS = 0.4
 HISTORY_SHARE_OF_ONE_DAY = 0.25
 ONE_DAY_NOTE = (
     "There is one day alone: a random quarter of its trips is history, and the test requests "
-    "come from the rest. The volume counts against the whole day, and so cannot pass 75 %."
+    "come from the rest. The volume counts against the whole day, and so can be 75 % at most."
 )
 # A day is a stray if it has far fewer trips than usual, or lies far from the bulk of them.
 _THIN_SHARE = 0.05

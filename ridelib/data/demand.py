@@ -10,6 +10,7 @@ import functools
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from ridelib._base import checks
 from ridelib._base.arrays import Floats, Ints
 from ridelib._base.files import RESOURCES, atomic
 from ridelib.data.city import metres_per_degree
-from ridelib.data.provenance import made_with
+from ridelib.data.provenance import made_with, steps_of
 from ridelib.data.tables import COORDINATES, as_datetimes, joined, trip_arrays
 from ridelib.scenario import DAY_S
 
@@ -146,3 +147,21 @@ def synthetic_trips(
     trips.attrs["mark"] = SYNTHETIC_MARK
     settings = {"synthetic_days": days, "synthetic_trips_per_day": count, "seed": seed}
     return made_with(trips, "rl.synthetic_trips", trips=None, **settings)
+
+
+def is_synthetic(frame: Any) -> bool:
+    """Whether a table rests on generated trips alone, so that it shows no real person's journey.
+
+    Args:
+        frame: Trips or requests, or a table that ridelib has made from them.
+
+    Returns:
+        True if it comes from `rl.synthetic_trips`, with no other history.
+
+    Example:
+        >>> import ridelib as rl
+        >>> rl.is_synthetic(rl.make_requests(rl.synthetic_trips(1, 100), rl.Scenario()))
+        True
+    """
+    steps = steps_of(frame)
+    return "rl.synthetic_trips" in steps and "rl.read_trips for history" not in steps

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ridelib._base.arrays import Floats, Ints
-from ridelib._base.checks import flag, one_of, warn, whole
+from ridelib._base.arrays import Flags, Floats, Ints
+from ridelib._base.checks import flag, one_of, whole
 from ridelib.data.city import City, nyc
 from ridelib.data.frames import takes_tables
 from ridelib.data.provenance import made_with, steps_of
@@ -18,10 +18,13 @@ from ridelib.data.tables import (
     times_like,
     trip_arrays,
 )
+from ridelib.method.constraints import Requests
 from ridelib.scenario import DAY_S, Scenario
 
 LEAD_TIMES = ("drawn", "recorded")
+RECORDED_MARK = "recorded lead times"
 _SPREAD_STREAM = 2
+_FEW = 0.05
 
 
 def daily_draws(start_s: Ints, seed: int, stream: int = 0) -> tuple[Floats, Floats]:
@@ -50,7 +53,34 @@ def _marked(frame: pd.DataFrame, mark: str) -> pd.DataFrame:
 
 def _has_recorded_requests(trips: pd.DataFrame) -> bool:
     drawn = "lead_time_s" in steps_of(trips).get("rl.make_requests", {})
-    return "request_time" in trips and not drawn and trips["request_time"].notna().any()
+    return "request_time" in trips and not drawn and bool(trips["request_time"].notna().any())
+
+
+def keeps_request_times(trips: pd.DataFrame, lead_times: str | None) -> bool:
+    """Whether the trips' own request times are used, given the option of `make_requests`."""
+    if lead_times is None:
+        return _has_recorded_requests(trips)
+    if one_of("lead_times", lead_times, LEAD_TIMES) == "drawn":
+        return False
+    if "request_time" not in trips or (len(trips) and trips["request_time"].isna().all()):
+        raise ValueError(
+            "lead_times='recorded' needs request times, and the trips have none. Name their "
+            "column to read_trips, as in columns={'request_time': 'your column'}."
+        )
+    return True
+
+
+def _riders_asked_for_round_times(trips: pd.DataFrame, step_s: int) -> bool:
+    """Whether recorded request times show that the starts were booked so, and not rounded later.
+
+    A publisher would round the request times too, or else move many starts before their request.
+    """
+    if not _has_recorded_requests(trips):
+        return False
+    known = trips[["request_time", "start_time"]].dropna()
+    asked_s = request_seconds(known["request_time"], known["start_time"])
+    are_finer = rounding_of(asked_s)[0] < step_s and np.mean(asked_s % step_s == 0) < 0.9
+    return bool(are_finer and np.mean(asked_s > seconds(known["start_time"])) < _FEW)
 
 
 def _spread(trips: pd.DataFrame, step_s: int, seed: int) -> pd.DataFrame:
@@ -59,39 +89,61 @@ def _spread(trips: pd.DataFrame, step_s: int, seed: int) -> pd.DataFrame:
     later_s = (daily_draws(start_s, seed, _SPREAD_STREAM)[1] * step_s).astype(np.int64)
     later_s *= start_s % step_s == 0
     moved = {"start_time": times_like(start_s + later_s, starts)}
-    for name in ("request_time", "end_time"):  # Those that are rounded too keep their distance.
+    for name in ("request_time", "end_time"):
         if name in trips and pd.api.types.is_datetime64_any_dtype(trips[name]):
             times = trips[name].fillna(trips[name].min())
-            rounded = times.notna().all() and seconds(times) % step_s == 0
-            moved[name] = trips[name] + (later_s * rounded).astype("timedelta64[s]")
+            # A trip keeps its duration. It keeps its lead time if its request is rounded too.
+            moves = name == "end_time" or (times.notna().all() and seconds(times) % step_s == 0)
+            moved[name] = trips[name] + (later_s * moves).astype("timedelta64[s]")
     return _marked(trips.assign(**moved), f"starts spread over {format_step(step_s)}")
 
 
 def with_true_times(
     trips: pd.DataFrame, seed: int, lead_times: str | None, spread_times: bool | None
 ) -> pd.DataFrame:
-    """The trips with their starts spread and their marks set. What is left unsaid may warn."""
-    if lead_times is not None and one_of("lead_times", lead_times, LEAD_TIMES) == "recorded":
-        if "request_time" not in trips or (len(trips) and trips["request_time"].isna().all()):
-            raise ValueError(
-                "lead_times='recorded' needs request times, and the trips have none. Name their "
-                "column to read_trips, as in columns={'request_time': 'your column'}."
-            )
-        trips = _marked(trips.copy(deep=False), "recorded lead times")
-    elif lead_times is None and _has_recorded_requests(trips):
-        warn(
-            "The trips have request times, and drawn ones replace them. Pass lead_times='recorded' "
-            "to use them, or lead_times='drawn' to say that you mean this."
-        )
+    """The trips with their rounded starts spread and their marks set."""
+    if keeps_request_times(trips, lead_times):
+        trips = _marked(trips.copy(deep=False), RECORDED_MARK)
     if spread_times is not None and not flag("spread_times", spread_times):
         return trips
     step_s, _ = rounding_of(seconds(trips["start_time"]))
-    if step_s > 1 and spread_times is None:
-        warn(
-            f"The starts are rounded to {format_step(step_s)}, which overstates sharing. Pass "
-            "spread_times=True to spread them, or False if riders really ask for such times."
+    if step_s == 1 or (spread_times is None and _riders_asked_for_round_times(trips, step_s)):
+        return trips
+    return _spread(trips, step_s, seed)
+
+
+def require_volume(volume: float, share: float) -> None:
+    """Raise a ValueError if trips that are a `share` of their day cannot give this volume."""
+    if volume > share:
+        raise ValueError(
+            f"A volume of {volume:g} cannot be met: the trips are of one day, and history takes "
+            f"{1 - share:.0%} of them. Bring other trips as history, with history_trips= or the "
+            f"command's --history, or set the volume to {share:g} or less."
         )
-    return _spread(trips, step_s, seed) if step_s > 1 and spread_times else trips
+
+
+def rows_in_area(trips: Requests, rows: Ints, area: str, city: City | None) -> Ints:
+    """Those of some rows that have both ends in a scenario's area. With no city, New York's."""
+    if area != "all":
+        for lon, lat in (trips.ends[:2], trips.ends[2:]):
+            rows = rows[(city or nyc()).in_area(area, lon[rows], lat[rows])]
+    return rows
+
+
+def _recorded_leads_s(trips: pd.DataFrame, start_s: Ints, draw: Floats) -> tuple[Ints, Flags]:
+    """Each trip's lead time, and whether there is one.
+
+    A trip that has none takes that of another trip of its day, chosen by its `draw`.
+    """
+    known, lead_s = trips["request_time"].notna().to_numpy(copy=True), np.zeros(len(trips), int)
+    asked_s = request_seconds(trips["request_time"][known], trips["start_time"][known])
+    lead_s[known] = start_s[known] - asked_s
+    for rows in [] if known.all() else rows_by_day(start_s // DAY_S):
+        recorded_s, missing = np.sort(lead_s[rows[known[rows]]]), rows[~known[rows]]
+        if len(recorded_s):
+            lead_s[missing] = recorded_s[(draw[missing] * len(recorded_s)).astype(int)]
+            known[missing] = True
+    return lead_s, known
 
 
 @takes_tables
@@ -114,16 +166,18 @@ def make_requests(
         scenario: Its `area`, `volume` and `lead_time_s` act here.
         seed: For the sample and the lead times.
         city: Names the areas that `scenario.area` may refer to. The default is New York.
-        lead_times: "recorded" keeps the trips' own `request_time`, and draws only those that are
-            missing. "drawn" draws all. So does None, with a warning if there are recorded ones.
-        spread_times: If the starts are rounded, True spreads them evenly over their step, and False
-            leaves them. So does None, with a warning.
+        lead_times: None keeps the trips' own `request_time` if they have one, and "recorded"
+            insists on that. A missing one gets the lead time of another trip of its day. "drawn"
+            draws all of them from the scenario's range.
+        spread_times: None spreads rounded starts evenly over their step, unless recorded request
+            times show that riders asked for such times. True spreads them, and False leaves them.
 
     Returns:
         The chosen trips with their index, order and columns, and a `request_time`.
 
     Raises:
-        ValueError: If a column is missing, or the city has no such area.
+        ValueError: If a column is missing, the city has no such area, or the trips are too small
+            a part of their day for the volume.
 
     Example:
         >>> import ridelib as rl
@@ -131,33 +185,29 @@ def make_requests(
         500
     """
     require_columns(trips, TRIP_COLUMNS, "trips")
+    # Where trips are only a share of their day, the volume still counts against the whole day.
+    share = trips.attrs.get("share", 1)
+    require_volume(scenario.volume, share)
     trips = with_true_times(trips, seed, lead_times, spread_times)
     arrays = trip_arrays(trips)
     place, lead = daily_draws(arrays.start_s, seed)
-    # Where trips are only a share of their day, the volume still counts against the whole day.
-    rows = np.flatnonzero(place < scenario.volume / trips.attrs.get("share", 1))
-    if scenario.area != "all":
-        city = city or nyc()
-        for lon, lat in (arrays.ends[:2], arrays.ends[2:]):
-            rows = rows[city.in_area(scenario.area, lon[rows], lat[rows])]
-    least, greatest = scenario.lead_time_s
-    chosen, start_s = trips.iloc[rows], arrays.start_s[rows]
-    starts, asked_s = chosen["start_time"], start_s - least
-    asked_s -= (lead[rows] * (greatest - least + 1)).astype(np.int64)
-    used = ["area", "volume", "lead_time_s"]
-    if lead_times == "recorded":
-        known = chosen["request_time"].notna().to_numpy()
-        asked_s[known] = request_seconds(chosen["request_time"][known], starts[known])
-        if known.all():
-            used.remove("lead_time_s")
-        else:
-            warn(f"{(~known).sum():,} of {len(known):,} request times are missing, and are drawn.")
-    requests = chosen.assign(
-        start_time=times_like(start_s, starts), request_time=times_like(asked_s, starts)
+    rows = rows_in_area(
+        arrays, np.flatnonzero(place < scenario.volume / share), scenario.area, city
     )
-    share_of_trips = min(scenario.volume, requests.attrs.pop("share", 1))
+    least, greatest = scenario.lead_time_s
+    lead_s = least + (lead[rows] * (greatest - least + 1)).astype(np.int64)
+    used = ["area", "volume", "lead_time_s"]
+    if keeps_request_times(trips, lead_times):
+        recorded_s, known = _recorded_leads_s(trips, arrays.start_s, lead)
+        lead_s = np.where(known[rows], recorded_s[rows], lead_s)
+        if known[rows].any():
+            used.remove("lead_time_s")
+    chosen, start_s = trips.iloc[rows], arrays.start_s[rows]
+    requests = chosen.assign(
+        start_time=times_like(start_s, chosen["start_time"]),
+        request_time=times_like(start_s - lead_s, chosen["start_time"]),
+    )
+    requests.attrs.pop("share", None)
     settings = {name: getattr(scenario, name) for name in used}
     said = {"lead_times": lead_times, "spread_times": spread_times}
-    return made_with(
-        requests, "rl.make_requests", **settings, **said, seed=seed, share_of_trips=share_of_trips
-    )
+    return made_with(requests, "rl.make_requests", **settings, **said, seed=seed)

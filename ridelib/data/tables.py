@@ -18,6 +18,8 @@ TRIP_COLUMNS = ("start_time", *COORDINATES, "passengers")
 RIDER_LIMIT = "max_walk_s"  # The name of an optional column.
 NOT_A_TIME = np.iinfo(np.int64).min  # As seconds. It is what NumPy keeps for NaT.
 MAX_PARTY = 1_000_000
+MAX_LEAD_S = 366 * DAY_S  # From request to start, either way.
+LEAD_TOO_LONG = "is over 366 days from the start"
 TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
@@ -143,6 +145,11 @@ def request_seconds(asked: pd.Series, starts: pd.Series) -> Ints:
     if _zone(asked) and _zone(starts):
         return frozen(asked_s + _utc_offsets_s(starts) - _utc_offsets_s(asked))
     if zone := _zone(asked) or _zone(starts):
+        if str(zone) == "UTC":
+            raise ValueError(
+                "One of request_time and start_time is in UTC, and the other has no time zone. "
+                "Give both the local zone, with .dt.tz_convert and .dt.tz_localize."
+            )
         warn(
             f"Only one of request_time and start_time has a time zone ({zone}). The other is "
             "taken to be in that zone too."
@@ -193,6 +200,14 @@ class Timeline:
         """What the wall clock shows at some seconds of this one."""
         return seconds(pd.Series(self.times(time_s))) if self.zone else time_s
 
+    def from_wall_s(self, wall_s: Ints) -> Ints:
+        """The inverse of `wall_s`. Of an hour that occurs twice, it takes the first."""
+        if not self.zone:
+            return wall_s
+        times = pd.Series(as_datetimes(wall_s))
+        first = np.ones(len(times), bool)
+        return self.seconds(times.dt.tz_localize(self.zone, first, nonexistent="shift_forward"))
+
 
 def _walking_limits(trips: pd.DataFrame, what: str) -> Floats:
     if RIDER_LIMIT not in trips:
@@ -220,6 +235,9 @@ def request_arrays(requests: pd.DataFrame, what: str = "requests") -> Requests:
     require_columns(requests, (*TRIP_COLUMNS, "request_time"), what)
     arrays, starts = trip_arrays(requests, what), requests["start_time"]
     request_s = request_seconds(requests["request_time"], starts)
+    _refuse(
+        requests["request_time"], np.abs(arrays.start_s - request_s) > MAX_LEAD_S, LEAD_TOO_LONG
+    )
     if not _zone(starts):
         return arrays._replace(request_s=request_s)
     start_s = Timeline.of(starts).seconds(starts)

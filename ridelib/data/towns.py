@@ -19,7 +19,7 @@ _REACH_M_OF_A_THOUSAND = 400
 
 @functools.cache
 def towns() -> pd.DataFrame:
-    """`name`, `country`, `lon`, `lat`, `timezone` and the `thousands` of people, the largest first."""
+    """`name`, `country`, `lon`, `lat`, `timezone` and `thousands` of people, the largest first."""
     table = pd.read_csv(TOWNS_FILE, keep_default_na=False)
     return table.sort_values("thousands", ascending=False, kind="stable", ignore_index=True)
 

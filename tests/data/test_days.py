@@ -20,8 +20,8 @@ def test_one_day_is_split_at_random_and_keeps_the_days_volume():
     split = split_days(town_trips(0, 1000))
     assert (len(split.history), len(split.test)) == (250, 750) and "one day" in split.notes[0]
     assert split.history.index.intersection(split.test.index).empty
-    counts = [len(split.requests(rl.Scenario(volume=volume))[1]) for volume in (0.5, 0.75, 1)]
-    assert counts == [500, 750, 750]
+    counts = [len(split.requests(rl.Scenario(volume=volume))[1]) for volume in (0.5, 0.75)]
+    assert counts == [500, 750]
 
 
 @pytest.mark.parametrize("count", [12, 1000])

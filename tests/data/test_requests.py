@@ -94,11 +94,8 @@ def rounded(step, trips=TRIPS):
     ("step", "words"), [("1min", "1 minute"), ("15min", "15 minutes"), ("1h", "60 minutes")]
 )
 def test_rounded_starts_are_said_and_spread_within_their_step(step, words):
-    with pytest.warns(UserWarning, match=f"rounded to {words}, which overstates"):
-        plain = rl.make_requests(rounded(step), rl.Scenario())
-    spread, again = (
-        rl.make_requests(rounded(step), rl.Scenario(), spread_times=True) for _ in "ab"
-    )
+    plain = rl.make_requests(rounded(step), rl.Scenario(), spread_times=False)
+    spread, again = (rl.make_requests(rounded(step), rl.Scenario()) for _ in "ab")
     assert spread["start_time"].dt.floor(step).equals(plain["start_time"]) and spread.equals(again)
     assert spread["start_time"].dt.second.nunique() == 60 and lead_s(spread).equals(lead_s(plain))
     assert spread.attrs["mark"] == f"starts spread over {words}"
@@ -131,16 +128,12 @@ def test_spreading_brings_the_real_mornings_back(real_data):
 RECORDED = TRIPS.assign(request_time=TRIPS["start_time"] - pd.Timedelta("60s"))
 
 
-def test_recorded_request_times_are_used_on_request_and_never_replaced_in_silence():
+def test_recorded_request_times_can_be_insisted_on_and_drawn_ones_are_drawn_again():
     assert set(lead_s(rl.make_requests(RECORDED, rl.Scenario(), lead_times="recorded"))) == {60}
-    with pytest.warns(UserWarning, match="lead_times='recorded'"):
-        assert lead_s(rl.make_requests(RECORDED, rl.Scenario())).min() >= 300
     with pytest.raises(ValueError, match="the trips have none"):
         rl.make_requests(TRIPS, rl.Scenario(), lead_times="recorded")
-    some = RECORDED.assign(request_time=RECORDED["request_time"][:3000])
-    with pytest.warns(UserWarning, match="1,000 of 4,000 request times are missing"):
-        leads = lead_s(rl.make_requests(some, rl.Scenario(volume=1), lead_times="recorded"))
-    assert set(leads[:3000]) == {60} and leads[3000:].min() >= 300
+    drawn = rl.make_requests(TRIPS, rl.Scenario())
+    assert set(lead_s(rl.make_requests(drawn, rl.Scenario(lead_time_s=(9, 9))))) == {9}
 
 
 def test_times_in_two_zones_are_one_clock_and_come_out_with_a_zone():

@@ -136,7 +136,7 @@ def _check_end_times(got: Gathering, rows: Rows, is_asked_for: bool) -> None:
 
 
 def _require_wall_clock(rows: Rows, name: str) -> None:
-    """Times that are marked as UTC need `timezone=`, unless UTC is the wall clock of their place."""
+    """Times that are marked as UTC need `timezone=`, unless UTC is their place's wall clock."""
     zone = time_zone_at(rows["origin_lon"], rows["origin_lat"])
     days = pd.DatetimeIndex(as_datetimes(pd.unique(rows["start_time"] // DAY_S) * DAY_S), tz="UTC")
     around = days.union(days + pd.Timedelta(days=1))

@@ -72,7 +72,7 @@ def _is_gis(source: Any) -> bool:
 
 
 def _require_readable(table: pd.DataFrame, names: Mapping[int, str]) -> None:
-    """Refuse names of the trips that no column has, since a guessed encoding may have spoilt them."""
+    """Refuse the trips' names that no column has: a guessed encoding may have spoilt them."""
     listed = {id_ for _, column in table.items() for id_ in ids_in(column).tolist()}
     if unmatched := sorted(name for id_, name in names.items() if id_ not in listed):
         raise FileProblem(

@@ -96,7 +96,8 @@ class Zones:
     ) -> None:
         features = features.only(2)
         self.mark, self.how = ZONE_MARK, f"were drawn inside {Path(label).name}"
-        column, ids = None, np.arange(len(features.shapes))
+        column = None
+        ids: Ints = np.arange(len(features.shapes))
         if used is not None or id_name is not None:
             column = id_column(features.table, id_name, used)
             ids = _with_tlc_repair(ids_in(features.table[column]), features)
