@@ -7,11 +7,12 @@ from ridelib import released as _released  # noqa: F401
 from ridelib._base.version import __version__ as __version__
 from ridelib.data.city import City, nyc
 from ridelib.data.days import split_days
-from ridelib.data.demand import synthetic_trips
+from ridelib.data.demand import is_synthetic, synthetic_trips
 from ridelib.data.frames import to_geopandas
 from ridelib.data.grid import meeting_points
 from ridelib.data.provenance import made_with
 from ridelib.data.requests import make_requests
+from ridelib.fleet.defaults import fit_scenario
 from ridelib.fleet.drive_times import DriveTimes
 from ridelib.fleet.least_fleet import minimum_fleet
 from ridelib.fleet.roster import Fleet
@@ -77,12 +78,14 @@ __all__ = [
     "explain",
     "feasible_pairs",
     "fit_all",
+    "fit_scenario",
     "fitness",
     "from_text",
     "gains",
     "haversine_m",
     "headline",
     "hindsight",
+    "is_synthetic",
     "load_policy",
     "made_with",
     "make_requests",

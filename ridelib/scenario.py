@@ -27,7 +27,7 @@ MEANINGS = {
     "streets": "What distances follow, in place of straight lines",
     "taxis": "The size of the fleet",
     "drive_times": "How long taxis take",
-    "stop_s": "How long a fleet's taxi stands at each stop",
+    "stop_s": "How long a taxi stands at each stop, in a fleet or under pooling",
     "wait_for_taxi": "A trip may leave later, within δt, to get a taxi",
     "seats_run_out": "Riders use up a trip's seats",
     "walk_ratio_of": "The distance that φ counts against",
@@ -62,9 +62,10 @@ class Scenario:
         walking_combined: Limit the sum of both walks to 2·δd, in place of each walk to δd.
         walk_speed_kmh: Walking speed in km/h, above 0 and up to 50.
         streets: Walk and drive on these. None measures straight lines.
-        taxis: An `rl.Fleet`, or so many taxis that each enter service at their first pick-up. None
-            is as many as are needed, each where it is needed.
-        drive_times: How long taxis take, for a fleet and for riders' times. None is 18 km/h.
+        taxis: An `rl.Fleet`, or a number of taxis, which `rl.fit_scenario` places. None is as many
+            as are needed, each where it is needed.
+        drive_times: How long taxis take, for a fleet and for riders' times. With None, a fleet and
+            `Pooling` have them fitted on the trips' end times. Otherwise taxis drive 18 km/h.
         stop_s: The seconds that a taxi stands at each stop, in a fleet and under `Pooling`.
         wait_for_taxi: A new trip that no taxi can reach in time leaves as little later as it must,
             within `max_time_diff_s`.
@@ -95,8 +96,8 @@ class Scenario:
     streets: "ridelib.Streets | None" = None
     taxis: "int | ridelib.Fleet | None" = None
     drive_times: "ridelib.DriveTimes | None" = None
-    stop_s: int = 0
-    wait_for_taxi: bool = False
+    stop_s: int = 30
+    wait_for_taxi: bool = True
     seats_run_out: bool = True
     walk_ratio_of: str = "direct"
 
@@ -186,26 +187,29 @@ class Scenario:
                     "That reading is for replicating the paper, with Nearest and Weighted."
                 )
 
-    def _parts(self) -> dict[str, Any]:
-        """The objects that the scenario holds. A limited fleet always has drive times."""
-        times = self._times if self.taxis else self.drive_times
-        parts = zip(PARTS, (self.streets, times, self._fleet), strict=True)
+    def _own_parts(self) -> dict[str, Any]:
+        """The objects that the scenario holds."""
+        parts = zip(PARTS, (self.streets, self.drive_times, self._fleet), strict=True)
         return {name: part for name, part in parts if part is not None}
+
+    def _parts(self) -> dict[str, Any]:
+        """The same, as captions name them. A limited fleet has drive times even if none are set."""
+        return (replace(self, drive_times=self._times) if self.taxis else self)._own_parts()
 
     @property
     def _times(self) -> "ridelib.DriveTimes":
         return self.drive_times or ridelib.DriveTimes()
 
     def _settings(self) -> dict[str, Any]:
-        """As JSON can hold it. An option at its default is left out, so that stored keys stay."""
-        changes = self._changes()
-        settings = {
-            k: v for k, v in self._plain_fields().items() if k not in OPTIONS or k in changes
+        """As JSON can hold it. An option at its default is left out, unless it is a fleet's."""
+        shown = {*self._changes(), *(FLEET_OPTIONS if self.taxis else ())}
+        settings = {k: v for k, v in self._plain_fields().items() if k not in OPTIONS or k in shown}
+        return settings | {
+            f"{name}_digest": part._digest for name, part in self._own_parts().items()
         }
-        return settings | {f"{name}_digest": part._digest for name, part in self._parts().items()}
 
     def _repr_html_(self) -> str:
-        values = vars(self) | ({"drive_times": self._times} if self.taxis else {})
+        values = vars(self)
         changed = [name for name, value in values.items() if value != getattr(Scenario, name)]
         rows = {
             name: (
@@ -227,8 +231,9 @@ class Scenario:
 
 
 PARTS = ("streets", "drive_times", "fleet")
-# The plain fields that the paper's text does not have.
-OPTIONS = ("taxis", "stop_s", "wait_for_taxi", *READINGS)
+# The plain fields that the paper's text does not have:
+FLEET_OPTIONS = ("taxis", "stop_s", "wait_for_taxi")
+OPTIONS = (*FLEET_OPTIONS, *READINGS)
 SCENARIO_FIELDS = tuple(field.name for field in fields(Scenario) if field.name not in PARTS)
 SETTINGS = (*SCENARIO_FIELDS, *(f"{name}_digest" for name in PARTS))
 LEAD_COLUMNS = ("lead_time_min_s", "lead_time_max_s")  # `lead_time_s`, in a table of runs.

@@ -55,10 +55,16 @@ def changed_by_the_future(run, requests, moment):
     return not whole[whole["told_time"] <= moment].equals(cut[cut["told_time"] <= moment])
 
 
+def broken_days(result):
+    """`broken_legs` for a run with a fleet."""
+    scenario = result.scenario
+    return broken_legs(result.legs, result.rides(), scenario, scenario.taxis, result.requests)
+
+
 def broken_legs(legs, rides, scenario, taxis, requests=None):
     """The names of the rules of a fleet that some taxi's day breaks. `rides` are by trip.
 
-    `taxis` is a number or an `rl.Fleet`. The latter needs the run's `requests`.
+    `taxis` is the size of a least fleet, or an `rl.Fleet`, which needs the run's `requests`.
     """
     ends = ["origin_lon", "origin_lat", "destination_lon", "destination_lat"]
     speed_kmh = None if scenario.drive_times else 18

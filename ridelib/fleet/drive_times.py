@@ -22,6 +22,7 @@ from ridelib._base.files import PathLike
 from ridelib._base.paths import Paths, file_settings
 from ridelib.data.frames import takes_tables
 from ridelib.data.provenance import MadeWith
+from ridelib.data.rounding import format_step, rounding_of
 from ridelib.data.tables import COORDINATES, Timeline, degrees, require_columns, seconds
 from ridelib.data.whereabouts import whereabouts
 from ridelib.fleet.clock import (
@@ -50,7 +51,19 @@ USUAL_KMH = 18
 _POSSIBLE_S, _POSSIBLE_KMH = (30, 4 * 3600), (1, 130)
 _MOST_TRIPS = 1_500_000
 _SAMPLE = 2000
+_COARSE_S, _MANY_INSTANT = 300, 0.05
 _MOST_OFF_STREETS, _MOST_UNKNOWN = 0.02, 0.05  # Shares of the trips' ends.
+
+
+def _require_fine_durations(took_s: Floats) -> None:
+    """Where coarse times give many trips no duration, the others would make taxis far too slow."""
+    known_s = took_s[np.isfinite(took_s)].astype(np.int64)
+    step_s, _ = rounding_of(known_s)
+    if step_s >= _COARSE_S and np.mean(known_s == 0) > _MANY_INSTANT:
+        raise ValueError(
+            f"The trips' durations are rounded to {format_step(step_s)}, which is too coarse for a "
+            "fit. If the file has exact ones, read it with columns={'duration': 'your column'}."
+        )
 
 
 class DriveTimes:
@@ -94,7 +107,7 @@ class DriveTimes:
             The drive times.
 
         Raises:
-            ValueError: If there is no `end_time`, or no trip is a possible drive.
+            ValueError: If there is no `end_time`, it is too coarse, or no trip is a possible drive.
         """
         if isinstance(trips, pd.DataFrame) and "end_time" not in trips:
             raise ValueError("trips has no end_time. Name its column to rl.read_trips.")
@@ -107,6 +120,7 @@ class DriveTimes:
             raise ValueError(
                 "end_time must hold datetimes of the same kind as start_time"
             ) from None
+        _require_fine_durations(took_s)
         metres = times._metres(ends, OFF_NETWORK_M)
         kmh = 3.6 * metres / np.maximum(took_s, 1)
         good = (metres >= SHORTEST_M) & (np.clip(took_s, *_POSSIBLE_S) == took_s)

@@ -5,7 +5,7 @@ from ridelib._base.jit import helper
 from ridelib._base.records import unschedule
 from ridelib.fleet.clock import arrival_s, tick_at
 from ridelib.fleet.matching import commit, find_taxi, match, set_due
-from ridelib.fleet.state import FleetState, depot_of, enlist, release, unlist
+from ridelib.fleet.state import FleetState, enlist, release, unlist
 
 
 @helper
@@ -37,11 +37,8 @@ def _let_trip_leave(fleet: FleetState, job: int) -> None:
     end = as_int64(record.source)
     source = fleet.jobs[end]
     unlist(fleet, end)
-    if source.at == depot_of(fleet):  # The taxi enters service at the pick-up.
-        source.taxi, source.at = counters.entered, record.pickup
-        counters.entered += 1
     _record_leg(fleet, end, record.trip, record.at, record.free_s - counters.stop_s)
-    record.taxi = source.taxi
+    record.taxi, record.shift_end_s = source.taxi, source.shift_end_s
     release(fleet, end)
     unschedule(fleet.jobs, fleet.agenda, counters, job)
 
@@ -57,7 +54,7 @@ def act_on(fleet: FleetState, job: int) -> None:
         match(fleet, job, NONE)
         find_taxi(fleet, job, end)
         commit(fleet)
-    elif taxi_at != record.pickup and taxi_at != depot_of(fleet):
+    elif taxi_at != record.pickup:
         record.set_off = True
         drive_empty(fleet, end, record.pickup)
         set_due(fleet, job)

@@ -17,8 +17,10 @@ from ridelib.data.provenance import inherited, labelled
 from ridelib.data.tables import TRIP_COLUMNS, Timeline, require_columns, trip_arrays
 from ridelib.fleet.chaining import Rides, chain_rides, empty_matching, taxis_of, timed_rides
 from ridelib.fleet.clock import TrafficClock, arrivals_s
+from ridelib.fleet.defaults import fit_scenario
 from ridelib.fleet.legs import FLEET_KPIS, aboard_of, fleet_kpis, km_of, legs_table
 from ridelib.fleet.roads import Roads, roads_between
+from ridelib.fleet.shifts import time_on_duty_s
 from ridelib.fleet.state import LEG
 from ridelib.fleet.trading import start_trading, trade
 from ridelib.method.geometry import distances_m
@@ -132,7 +134,8 @@ def minimum_fleet(rides: pd.DataFrame, scenario: Scenario) -> FleetPlan:
 
     Args:
         rides: A table of trips, such as `result.rides()`. Each leaves at its `start_time`.
-        scenario: Its streets, drive times and `stop_s` count, and nothing else. Rides that lie off
+        scenario: Its streets, drive times and `stop_s` count, and nothing else. With no drive
+            times, they are fitted on the rides' `end_time`, if they have one. Rides that lie off
             its streets are left out, with a warning.
 
     Returns:
@@ -151,7 +154,8 @@ def minimum_fleet(rides: pd.DataFrame, scenario: Scenario) -> FleetPlan:
     require_columns(rides, TRIP_COLUMNS[:-1], "rides")
     asked = trip_arrays(rides if "passengers" in rides else rides.assign(passengers=1), "rides")
     check_coverage(scenario, asked, "rides")
-    scenario, timeline = replace(scenario, taxis=1), Timeline.of(rides["start_time"])
+    scenario = fit_scenario(replace(scenario, taxis=None), requests=rides)
+    timeline = Timeline.of(rides["start_time"])
     scenario._times._check_trips(asked.ends, "rides", scenario.streets)
     start_s = timeline.seconds(rides["start_time"])
     row = np.argsort(start_s, kind="stable")
@@ -172,13 +176,13 @@ def minimum_fleet(rides: pd.DataFrame, scenario: Scenario) -> FleetPlan:
         raise ValueError(f"The streets have no drive for {count:,} of the rides.")
     timed = timed_rides(clock, roads.ticks, origin, destination, start_s, scenario.stop_s)
     legs = _legs(timed, roads, clock, scenario.stop_s, row, start_s)
-    kpis = pd.Series(
-        fleet_kpis(legs, km_of(legs, roads), aboard_of(legs, asked.passengers), len(row), 0)
-    )
+    km, aboard = km_of(legs, roads), aboard_of(legs, asked.passengers)
+    duty_s = time_on_duty_s(None, legs, timeline, start_s)
+    kpis = pd.Series(fleet_kpis(legs, km, aboard, len(row), 0, duty_s))
     kpis = kpis[[name for name in FLEET_KPIS if not name.startswith("no_taxi")]]
     table = legs_table(legs, roads, timeline)
     table.attrs = kpis.attrs = labelled(
-        inherited(rides) | {"data": data_name(rides)}, *scenario._parts().values()
+        inherited(rides) | {"data": data_name(rides)}, scenario.streets, scenario._times
     )
     moved_m = distances_m(ends[0], ends[1], lon[which], lat[which]).sum() / max(len(which), 1)
     return FleetPlan(int(kpis["taxis_used"]), table, kpis, float(moved_m))

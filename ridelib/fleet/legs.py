@@ -12,14 +12,14 @@ from ridelib.fleet.roads import Roads
 
 # What each means, and how to print it.
 FLEET_KPIS = {
-    "taxis_used": ("Taxis that entered service", ",.0f"),
+    "taxis_used": ("Taxis that drove", ",.0f"),
     "no_taxi": ("Requests turned away for lack of a taxi", ",.0f"),
     "no_taxi_share": ("Those, of all whom an unlimited fleet serves", ".1%"),
     "total_km": ("All that the taxis drive", ",.0f"),
     "empty_km": ("Of that, with nobody aboard", ",.0f"),
     "empty_km_share": ("That, of all km", ".1%"),
     "km_per_rider": ("All km, by served request", ",.2f"),
-    "time_in_use_share": ("Driving, of the used taxis' time from the first leg to the last", ".1%"),
+    "time_in_use_share": ("Driving, of the used taxis' time on duty", ".1%"),
     "riders_aboard": ("Passengers in a taxi, over all km", ",.2f"),
 }
 
@@ -39,12 +39,11 @@ def aboard_of(legs: Records, passengers: Ints) -> Ints:
 
 
 def fleet_kpis(
-    legs: Records, km: Floats, aboard: Ints, served: int, turned_away: int
+    legs: Records, km: Floats, aboard: Ints, served: int, turned_away: int, duty_s: int
 ) -> dict[str, float]:
-    """`km` and the passengers `aboard` are by leg."""
+    """`km` and the passengers `aboard` are by leg. `duty_s` is the used taxis' time on duty."""
     loaded = legs["trip"] != NONE
     taxis = np.count_nonzero(np.bincount(legs["taxi"]))
-    span_s = legs["end_s"].max() - legs["start_s"].min() if len(legs) else 0
     return {
         "taxis_used": float(taxis),
         "no_taxi": float(turned_away),
@@ -53,7 +52,7 @@ def fleet_kpis(
         "empty_km": float(km[~loaded].sum()),
         "empty_km_share": ratio(km[~loaded].sum(), km.sum()),
         "km_per_rider": ratio(km.sum(), served),
-        "time_in_use_share": ratio((legs["end_s"] - legs["start_s"]).sum(), taxis * span_s),
+        "time_in_use_share": ratio((legs["end_s"] - legs["start_s"]).sum(), duty_s),
         "riders_aboard": ratio((km[loaded] * aboard[loaded]).sum(), km.sum()),
     }
 

@@ -1,4 +1,4 @@
-"""Which taxi is to take which trip. `state.py` explains jobs, ends and the depot.
+"""Which taxi is to take which trip. `state.py` explains jobs and ends.
 
 Changes to the matching are logged. `commit` then keeps them all, or undoes them all.
 """
@@ -6,12 +6,11 @@ Changes to the matching are logged. `commit` then keeps them all, or undoes them
 from ridelib._base.arrays import NONE, as_int64
 from ridelib._base.jit import helper, large_helper
 from ridelib._base.records import reschedule, unschedule
-from ridelib.fleet.clock import TICKS_PER_S, ride_end_s, second_of, tick_at
+from ridelib.fleet.clock import ride_end_s, second_of, tick_at
 from ridelib.fleet.state import (
     FREE,
     TAKEN,
     FleetState,
-    depot_of,
     enlist,
     new_end,
     release,
@@ -24,7 +23,6 @@ _MATCHED, _ADDED, _WITHDRAWN = range(3)  # The kinds of change.
 MOST_CANDIDATES = 48
 _LONGEST_SCAN = 24  # Of the ends at one point.
 _NEVER = 2**62
-_LAST_NEW_TAXI_S = 900  # The empty drive that the depot's last taxi is worth.
 _PER_TICK_LATER = 0.3  # A job that leaves later is the likelier to find another taxi.
 # How many candidates a search follows: to improve on a chain, and to find any. The second draws on
 # `effort`, which only success refills, so that a fleet that is far too small does not search in
@@ -92,11 +90,8 @@ def withdraw(fleet: FleetState, job: int) -> None:
 
 @helper
 def _cost(fleet: FleetState, pickup: int, at: int) -> int:
-    """The ticks of an empty drive. A taxi from the depot is the dearer, the fewer are left."""
-    if at != depot_of(fleet):
-        return int(as_int64(fleet.ticks[pickup, at]))
-    counters = fleet.counters[0]
-    return int(_LAST_NEW_TAXI_S * TICKS_PER_S * counters.called // counters.taxis + 1)
+    """The ticks of an empty drive."""
+    return int(as_int64(fleet.ticks[pickup, at]))
 
 
 @helper
@@ -149,15 +144,6 @@ def _add_candidate(
 
 
 @helper
-def _offer_new_taxi(fleet: FleetState) -> None:
-    """See that the depot has a free end, as long as any taxi is left."""
-    counters, depot = fleet.counters[0], depot_of(fleet)
-    if fleet.newest_end[depot, FREE] == NONE and counters.called < counters.taxis:
-        counters.called += 1
-        new_end(fleet, depot, -_NEVER, -_NEVER)
-
-
-@helper
 def _most_promising(fleet: FleetState, count: int) -> int:
     """The candidate to follow next, or NONE if all have been followed."""
     best = 0
@@ -184,8 +170,7 @@ def find_taxi(fleet: FleetState, job: int, fallback: int) -> bool:
     The last job of a chain takes a free end. `fallback` is one that is known to be in time for this
     job, or NONE. Returns whether the job has a taxi.
     """
-    counters, candidates, depot = fleet.counters[0], fleet.candidates, depot_of(fleet)
-    _offer_new_taxi(fleet)
+    counters, candidates = fleet.counters[0], fleet.candidates
     counters.searches += 1
     fleet.jobs[job].seen = counters.searches
     now_tick = tick_at(fleet.clock, counters.now_s)
@@ -205,19 +190,13 @@ def find_taxi(fleet: FleetState, job: int, fallback: int) -> bool:
         seeker, cost_so_far = fleet.jobs[candidates[candidate].job], candidates[candidate].cost
         until_s = work_ends_s(fleet, candidates[candidate].job)
         for kind in (FREE, TAKEN):
-            for position in range(-1, fleet.nearest.shape[1]):  # The depot, then near to far.
-                at, drive = depot, 0
-                if position >= 0:
-                    at = as_int64(fleet.nearest[seeker.pickup, position])
-                    drive = as_int64(fleet.ticks[seeker.pickup, at])
-                latest_tick = seeker.ready_tick - drive
-                must_drive = at != depot and at != seeker.pickup
-                if (must_drive and latest_tick < now_tick) or cost_so_far + drive >= best_cost:
+            for position in range(fleet.nearest.shape[1]):  # From near to far.
+                at = as_int64(fleet.nearest[seeker.pickup, position])
+                drive = _cost(fleet, seeker.pickup, at)
+                latest_tick, cost = seeker.ready_tick - drive, cost_so_far + drive
+                if (at != seeker.pickup and latest_tick < now_tick) or cost >= best_cost:
                     break
                 if fleet.newest_end[at, kind] == NONE or fleet.soonest_tick[at, kind] > latest_tick:
-                    continue
-                cost = cost_so_far + _cost(fleet, seeker.pickup, at)
-                if cost >= best_cost:
                     continue
                 if kind == FREE:
                     end = _free_end(fleet, at, latest_tick, until_s)
@@ -244,7 +223,7 @@ def set_due(fleet: FleetState, job: int) -> None:
     record, counters = fleet.jobs[job], fleet.counters[0]
     at = fleet.jobs[record.source].at
     due_s = record.departure_s
-    if at != record.pickup and not (at == depot_of(fleet) and record.reviewed):
+    if at != record.pickup:
         due_s = second_of(fleet.clock, record.ready_tick - _cost(fleet, record.pickup, at))
     record.due_s = max(due_s, counters.now_s)
     reschedule(fleet.jobs, fleet.agenda, counters, job)
@@ -254,6 +233,9 @@ def set_due(fleet: FleetState, job: int) -> None:
 def _find_missing_taxis(fleet: FleetState) -> bool:
     counters = fleet.counters[0]
     for change in fleet.changes[: counters.changes]:
+        stop_begins_s = fleet.jobs[change.job].departure_s - counters.stop_s
+        if change.kind == _ADDED and stop_begins_s < counters.now_s:
+            return False  # Even a taxi that stands there has not been asked for in time.
         if fleet.jobs[change.job].listed and fleet.jobs[change.job].source == NONE:
             log_has_room = counters.changes + MOST_CANDIDATES <= len(fleet.changes)
             if not (log_has_room and find_taxi(fleet, as_int64(change.job), NONE)):
@@ -264,7 +246,7 @@ def _find_missing_taxis(fleet: FleetState) -> bool:
 @helper
 def _shifts_hold(fleet: FleetState) -> bool:
     """A search checks each step by itself, and one chain may change one taxi's work twice."""
-    for change in fleet.changes[: fleet.counters[0].changes if len(fleet.shift_end_s) else 0]:
+    for change in fleet.changes[: fleet.counters[0].changes if fleet.counters[0].has_shifts else 0]:
         job = as_int64(change.job)
         if fleet.jobs[job].listed and work_ends_s(fleet, job) > shift_end_at(fleet, job):
             return False

@@ -8,7 +8,7 @@ from ridelib._base.arrays import NONE, Floats, Ints, as_int64
 from ridelib._base.jit import helper
 from ridelib._base.records import Record
 from ridelib.data.city import metres_per_degree
-from ridelib.fleet.clock import NO_WAY, arrival_s
+from ridelib.fleet.clock import TICKS_PER_S, arrival_s
 from ridelib.fleet.driving import drive_empty
 from ridelib.fleet.state import FREE, FleetState, release, shift_end_at
 
@@ -17,6 +17,7 @@ REBALANCE_EVERY_S = 120
 QUIET_S = 600  # With no request for so long, idle taxis stay where they are.
 MEMORY_S = 2400  # Demand fades to 1/e in this time.
 SOON_S = 1200  # A taxi that is free within this time counts for its zone.
+NEAR_FUTURE_S = 3600  # A trip that is to start later says nothing of where taxis are needed now.
 _RESERVE = 0.25
 _SHORTAGE_COUNTS = 2  # As so many more trips.
 
@@ -30,10 +31,21 @@ def zones_of(lon: Floats, lat: Floats) -> Ints:
 
 
 @helper
+def _reserve_for(demand: float) -> float:
+    """In taxis: a share of a zone's recent trips, and a standard deviation more."""
+    return _RESERVE * demand + math.sqrt(_RESERVE * demand)
+
+
+@helper
 def taxis_wanted(demand: float, all_demand: float, all_supply: float) -> float:
-    """A share of a zone's recent trips and a standard deviation more, but at most its fair part."""
-    reserve = _RESERVE * demand
-    return min(reserve + math.sqrt(reserve), demand * all_supply / max(all_demand, 1.0))
+    """A zone's reserve, but at most its fair part."""
+    return min(_reserve_for(demand), demand * all_supply / max(all_demand, 1.0))
+
+
+@helper
+def is_worth_driving(demand: float, drive_s: float) -> bool:
+    """Whether a zone's demand, which fades, will still want a taxi when that gets there."""
+    return _reserve_for(demand * math.exp(-drive_s / MEMORY_S)) >= 1
 
 
 @helper
@@ -43,13 +55,14 @@ def _fade(demand: Floats, seconds: int) -> None:
 
 
 @helper
-def note_demand(fleet: FleetState, pickup: int) -> None:
+def note_demand(fleet: FleetState, pickup: int, start_s: int) -> None:
     """A trip is asked for now, whether or not it finds a taxi."""
     counters = fleet.counters[0]
     if counters.next_rebalance_s < counters.now_s:  # After a quiet spell.
         _fade(fleet.demand, counters.now_s - counters.next_rebalance_s)
         counters.next_rebalance_s = counters.now_s + REBALANCE_EVERY_S
-    fleet.demand[pickup] += 1
+    if start_s <= counters.now_s + NEAR_FUTURE_S:
+        fleet.demand[pickup] += 1
     counters.last_request_s = counters.now_s
 
 
@@ -95,6 +108,8 @@ def _take_idle_taxi(fleet: FleetState, zone: Record) -> int:
     """The end of the idle taxi nearest to a zone that its own zone can spare, or NONE."""
     while zone.searched < fleet.nearest.shape[1]:
         point = fleet.nearest[zone.hub, zone.searched]
+        if not is_worth_driving(zone.demand, fleet.ticks[zone.hub, point] / TICKS_PER_S):
+            break
         donor = fleet.zones[fleet.zone_of[point]]
         end: int = as_int64(fleet.newest_end[point, FREE])
         while end != NONE and donor.supply - 1 >= donor.wanted:
@@ -117,7 +132,7 @@ def rebalance(fleet: FleetState) -> None:
         moved = False
         for zone in fleet.zones:
             end = _take_idle_taxi(fleet, zone) if zone.wanted - zone.supply >= 1 else NONE
-            if end != NONE and fleet.ticks[zone.hub, fleet.jobs[end].at] < NO_WAY:
+            if end != NONE:
                 drive_empty(fleet, end, zone.hub)
                 zone.supply += 1
                 moved = True
@@ -126,6 +141,7 @@ def rebalance(fleet: FleetState) -> None:
 
 
 @helper
-def note_shortage(fleet: FleetState, pickup: int) -> None:
+def note_shortage(fleet: FleetState, pickup: int, start_s: int) -> None:
     """The trip just asked for has to wait for a taxi, so more idle ones should stand nearby."""
-    fleet.demand[pickup] += _SHORTAGE_COUNTS
+    if start_s <= fleet.counters[0].now_s + NEAR_FUTURE_S:
+        fleet.demand[pickup] += _SHORTAGE_COUNTS

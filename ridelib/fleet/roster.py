@@ -1,18 +1,21 @@
 """`Fleet`: taxis that start at given places, and work given shifts."""
 
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ridelib._base.checks import listed, warn, whole
+from ridelib._base.arrays import Floats
+from ridelib._base.checks import listed, whole
 from ridelib._base.digests import digest
 from ridelib._base.files import PathLike
 from ridelib._base.paths import file_settings
 from ridelib.data.frames import plain_table, takes_tables
 from ridelib.data.provenance import MadeWith
 from ridelib.data.tables import numbers, point_arrays, require_columns, trip_arrays
+from ridelib.scenario import DAY_S
 
 MOST_TAXIS = 50_000
 SPREAD = "spread"
@@ -30,21 +33,43 @@ def _shift_column(frame: pd.DataFrame, name: str) -> pd.Series:
     return pd.Series(seconds, given.index).reindex(column.index)
 
 
+def _daily_shifts(taxis: pd.DataFrame) -> Floats:
+    """By taxi: the start and the end in seconds after midnight, or NaN if it never stops."""
+    given = taxis.reindex(columns=list(_SHIFT))
+    start_s, end_s = np.ceil(given["start_s"]).fillna(0), np.floor(given["end_s"]).fillna(DAY_S)
+    end_s = end_s.where(end_s >= start_s, end_s + DAY_S)
+    problems = {
+        "starts on another day": start_s.abs() >= DAY_S,
+        "lasts over a day": end_s - start_s > DAY_S,
+        "ends as it starts": end_s <= start_s,
+    }
+    for problem, is_bad in problems.items():
+        if is_bad.any():
+            raise ValueError(
+                f"The shift of taxi {is_bad.idxmax()} {problem}. A shift comes round every day, "
+                "and start_s and end_s are seconds since midnight. For no limit, leave both empty."
+            )
+    shifts = np.column_stack([start_s, end_s]) + DAY_S * (start_s.to_numpy() < 0)[:, None]
+    return np.where((end_s - start_s).to_numpy()[:, None] == DAY_S, np.nan, shifts)
+
+
 class Fleet:
     """Taxis that stand at given places when their shifts start: for `Scenario(taxis=...)`.
 
     A taxi drives from its place no earlier than `start_s`, and takes no trip that would end after
-    `end_s`. Both count from midnight before the first wanted start of a run.
+    `end_s`. Both are seconds since midnight on the wall clock. A shift comes round every day, and
+    runs past midnight if it ends before it starts.
 
     Args:
-        frame: One row a taxi: `lon`, `lat`, and perhaps `start_s` and `end_s`. A missing time is no
-            limit. A taxi's id is its row position.
+        frame: One row a taxi: `lon`, `lat`, and perhaps `start_s` and `end_s`. A taxi with neither
+            never stops, and one that is missing is midnight. A taxi's id is its row position.
 
     Attributes:
         attrs: What it was made with.
 
     Raises:
-        ValueError: If a place is missing, or a shift ends before it starts.
+        ValueError: If a place is missing, a shift lasts over a day, or another column looks like
+            a shift.
 
     Example:
         >>> import pandas as pd
@@ -61,19 +86,17 @@ class Fleet:
             raise ValueError(f"A fleet must have 1 to {MOST_TAXIS:,} taxis, not {len(frame):,}")
         shifts = {name: _shift_column(frame, name) for name in _SHIFT if name in frame}
         self._taxis = pd.DataFrame({"lon": lon, "lat": lat} | shifts)
-        if len(shifts) == 2 and (backwards := shifts["end_s"] < shifts["start_s"]).any():
-            raise ValueError(
-                f"The shift of taxi {backwards.idxmax()} ends before it starts. For one that goes "
-                "past midnight, add 86,400 to its end_s."
-            )
+        _daily_shifts(self._taxis)
         lookalikes = [
             name
             for name in frame
             if name not in _SHIFT and str(name).lower().startswith(("start", "end", "shift"))
         ]
-        if lookalikes and not shifts:
-            warn(f"The fleet's {listed(lookalikes)} is not used. Shifts are start_s and end_s.")
-        self._digest = digest(self._taxis)
+        if lookalikes and len(shifts) < len(_SHIFT):
+            raise ValueError(
+                f"The fleet's {listed(lookalikes)} looks like a shift. Give shifts as start_s and "
+                "end_s, in seconds since midnight, or leave that column out."
+            )
         self.attrs: dict[str, Any] = {"places": "at given places"}
 
     @classmethod
@@ -92,13 +115,19 @@ class Fleet:
         Raises:
             ValueError: If there is no history.
         """
-        trips, n = trip_arrays(history, "history"), whole("n", n, 1, MOST_TAXIS)
-        if history.empty:
+        return cls._at_ends_of(history, "origin", n, seed, "where history's trips start")
+
+    @classmethod
+    def _at_ends_of(cls, trips: pd.DataFrame, end: str, n: int, seed: int, where: str) -> "Fleet":
+        """Taxis at the origins, or the destinations, of randomly drawn trips."""
+        ends, n = trip_arrays(trips, "history").ends, whole("taxis", n, 1, MOST_TAXIS)
+        if trips.empty:
             raise ValueError("history has no trips, so there is nowhere to place taxis")
-        rows = (np.random.default_rng(whole("seed", seed, 0)).random(n) * len(history)).astype(int)
-        fleet = cls(pd.DataFrame({"lon": trips.origin_lon[rows], "lat": trips.origin_lat[rows]}))
-        fleet.attrs["places"] = "where history's trips start"
-        if mark := history.attrs.get("mark"):
+        lon, lat = ends[:2] if end == "origin" else ends[2:]
+        rows = (np.random.default_rng(whole("seed", seed, 0)).random(n) * len(trips)).astype(int)
+        fleet = cls(pd.DataFrame({"lon": lon[rows], "lat": lat[rows]}))
+        fleet.attrs["places"] = where
+        if mark := trips.attrs.get("mark"):
             fleet.attrs["mark"] = mark
         return fleet
 
@@ -152,6 +181,14 @@ class Fleet:
         shifts = ", with shifts" if self._taxis.filter(_SHIFT).notna().any(axis=None) else ""
         return f"{len(self):,} taxis that start {self.attrs['places']}{shifts}"
 
+    @cached_property
+    def _shifts(self) -> Floats:
+        return _daily_shifts(self._taxis)
+
+    @cached_property
+    def _digest(self) -> str:
+        return digest(self._taxis)
+
     @property
     def _caption(self) -> str:
         return self.name
@@ -163,7 +200,9 @@ class Fleet:
 
     @classmethod
     def _from_frames(cls, taxis: pd.DataFrame) -> "Fleet":
-        fleet = cls(taxis)
+        fleet = cls(taxis[["lon", "lat"]])
+        # A stored fleet opens even if its shifts are of several days. A run then refuses it.
+        fleet._taxis = fleet._taxis.join(taxis.filter(_SHIFT))
         fleet.attrs = {key: taxis.attrs[key] for key in ("places", "mark") if key in taxis.attrs}
         return fleet
 

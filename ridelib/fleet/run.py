@@ -1,7 +1,6 @@
 """A limited fleet through one run: it sets the taxis up, enlarges the tables and keeps the legs."""
 
 import numpy as np
-import pandas as pd
 
 from ridelib._base.arrays import NONE, Ints
 from ridelib._base.jit import lean_kernel
@@ -11,27 +10,21 @@ from ridelib.fleet.clock import tick_at
 from ridelib.fleet.matching import MOST_CANDIDATES, MOST_EFFORT
 from ridelib.fleet.rebalancing import QUIET_S, REBALANCE_EVERY_S, zones_of
 from ridelib.fleet.roads import Roads
+from ridelib.fleet.shifts import Rota, Shifts
 from ridelib.fleet.state import CANDIDATE, CHANGE, COUNTERS, JOB, LEG, ZONE, FleetState, new_end
 from ridelib.fleet.supply import SPARE_JOBS, pass_time
-from ridelib.scenario import DAY_S, Scenario
+from ridelib.scenario import Scenario
 
 _LEGS_PER_JOB = 2 + QUIET_S // REBALANCE_EVERY_S + 1  # The most that one step in time can add.
 
 
-def shifts_s(taxis: pd.DataFrame, first_start_s: int) -> tuple[Ints, Ints]:
-    """When each taxi of a `Fleet` starts and ends its work, given a run's first wanted start."""
-    midnight_s, given = first_start_s // DAY_S * DAY_S, taxis.reindex(columns=["start_s", "end_s"])
-    start_s = (midnight_s + np.ceil(given["start_s"])).fillna(-END_OF_TIME)
-    end_s = (midnight_s + np.floor(given["end_s"])).fillna(END_OF_TIME)
-    return start_s.to_numpy(np.int64, copy=True), end_s.to_numpy(np.int64, copy=True)
-
-
 @lean_kernel
-def _place_taxis(fleet: FleetState, place: Ints, start_s: Ints) -> None:
-    for taxi in range(len(place) - 1, -1, -1):  # So that the lowest id heads each list.
-        always = start_s[taxi] == -END_OF_TIME
-        start_tick = -END_OF_TIME if always else tick_at(fleet.clock, start_s[taxi])
-        fleet.jobs[new_end(fleet, place[taxi], start_s[taxi], start_tick)].taxi = taxi
+def _place_taxis(fleet: FleetState, place: Ints, taxi: Ints, start_s: Ints, end_s: Ints) -> None:
+    for i in range(len(taxi) - 1, -1, -1):  # So that the lowest id heads each list.
+        always = start_s[i] == -END_OF_TIME
+        start_tick = -END_OF_TIME if always else tick_at(fleet.clock, start_s[i])
+        end = fleet.jobs[new_end(fleet, place[taxi[i]], start_s[i], start_tick)]
+        end.taxi, end.shift_end_s = taxi[i], end_s[i]
 
 
 class FleetRun:
@@ -40,7 +33,6 @@ class FleetRun:
     def __init__(self, roads: Roads, scenario: Scenario) -> None:
         self.roads, self.scenario = roads, scenario
         counters, zone_of = np.zeros(1, COUNTERS), zones_of(roads.lon, roads.lat)
-        counters["taxis"] = 0 if scenario._fleet else scenario.taxis
         counters["stop_s"], counters["wait_for_taxi"] = scenario.stop_s, scenario.wait_for_taxi
         counters["effort"] = MOST_EFFORT
         counters["next_rebalance_s"] = counters["now_s"] = -END_OF_TIME
@@ -50,13 +42,12 @@ class FleetRun:
             jobs=np.zeros(0, JOB),
             free_slots=np.zeros(0, np.int32),
             agenda=np.zeros(0, np.int32),
-            newest_end=np.full((len(zone_of) + 1, 2), NONE, np.int32),
-            soonest_tick=np.full((len(zone_of) + 1, 2), END_OF_TIME),
+            newest_end=np.full((len(zone_of), 2), NONE, np.int32),
+            soonest_tick=np.full((len(zone_of), 2), END_OF_TIME),
             changes=np.zeros(4 * SPARE_JOBS, CHANGE),
             candidates=np.zeros(MOST_CANDIDATES, CANDIDATE),
             legs=np.zeros(0, LEG),
             clock=scenario._times._weekly,
-            shift_end_s=np.zeros(0, np.int64),
             ticks=roads.ticks,
             nearest=roads.nearest,
             zone_of=zone_of,
@@ -64,16 +55,25 @@ class FleetRun:
             demand=np.zeros(len(zone_of)),
         )
         self.driven: list[Records] = []
-        self.make_room(SPARE_JOBS + len(roads.taxi_place))
+        self.rota: Rota | None = None
+        self.make_room()
 
     def begin(self, timeline: Timeline, start_s: Ints) -> None:
         """Set the clock and the shifts for a run with these wanted starts, or with their range."""
         self.state = self.state._replace(clock=self.scenario._times._clock(timeline, start_s))
-        if (fleet := self.scenario._fleet) and len(start_s):
-            shift_start_s, shift_end_s = shifts_s(fleet.to_frame(), int(start_s.min()))
-            if shift_end_s.min() < END_OF_TIME:
-                self.state = self.state._replace(shift_end_s=shift_end_s)
-            _place_taxis(self.state, self.roads.taxi_place, shift_start_s)
+        if fleet := self.scenario._fleet:
+            self.rota = Rota(fleet, timeline, self.scenario.max_time_diff_s)
+            self.state.counters["has_shifts"] = self.rota.has_shifts
+            self._place(self.rota.without_end)
+
+    def start_shifts(self, shifts: Shifts, now_s: int) -> None:
+        """Let time pass up to a request, and then let these shifts enter."""
+        pass_time(self.state, now_s)
+        self._place(shifts)
+
+    def _place(self, shifts: Shifts) -> None:
+        self.make_room(SPARE_JOBS + len(shifts.taxi))
+        _place_taxis(self.state, self.roads.taxi_place, *shifts)
 
     def make_room(self, slots: int = SPARE_JOBS) -> None:
         """Put away the legs, and see that there are slots for the next change."""

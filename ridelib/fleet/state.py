@@ -1,9 +1,8 @@
 """The tables of a limited fleet in one run.
 
 A *job* is a trip that has been promised. It needs a taxi, and it ends with that taxi free at its
-drop-off. So a job's record also stands for its *end*: a taxi at a place from some time on. A taxi
-of a `Fleet` starts as an end at its place. Any other is an end at the *depot* until it enters
-service, and reaches any pick-up from there at once.
+drop-off. So a job's record also stands for its *end*: a taxi at a place from some time on. Each
+shift of a taxi starts as an end at the taxi's place.
 
 Any matching of ends to jobs in which each taxi is in time is a schedule for the whole fleet. It can
 be changed freely until taxis set off.
@@ -28,6 +27,7 @@ JOB = record_type(
     due_s=np.int64,  # When something must next be done about it.
     free_s=np.int64,  # Its end: from when on the taxi is free.
     free_tick=np.int64,
+    shift_end_s=np.int64,  # Of the taxi at its end.
     seen=np.int64,  # The last search that looked at it.
     pickup=np.int32,
     at=np.int32,  # Its end: where the taxi is free.
@@ -66,12 +66,9 @@ ZONE = record_type(
     searched=np.int64,  # So many points nearest to the hub have no taxi to spare.
 )
 COUNTERS = record_type(
-    taxis=np.int64,  # In the depot at first.
+    has_shifts=np.int64,
     stop_s=np.int64,
     wait_for_taxi=np.int64,
-    could_have_waited=np.int64,  # Requests turned away, whom an idle taxi could have reached.
-    called=np.int64,  # Taxis that the depot has offered.
-    entered=np.int64,  # Taxis in service.
     tickets=np.int64,
     on_agenda=np.int64,
     free_slots=np.int64,
@@ -92,25 +89,18 @@ class FleetState(NamedTuple):
     jobs: Records
     free_slots: Ints  # A stack of the unused slots of `jobs`.
     agenda: Ints  # The jobs, by due time.
-    newest_end: Ints  # By place, and FREE or TAKEN: the head of a list. The last row is the depot.
+    newest_end: Ints  # By place, and FREE or TAKEN: the head of a list.
     soonest_tick: Ints  # By list: none of its ends is free before this. It spares many scans.
     changes: Records
     candidates: Records
     legs: Records
     clock: TrafficClock
-    shift_end_s: Ints  # By taxi. It is empty if no shift ends.
     # As in `Roads`:
     ticks: Ints
     nearest: Ints
     zone_of: Ints  # By place.
     zones: Records
     demand: Floats  # By place: recent trips, fading.
-
-
-@helper
-def depot_of(fleet: FleetState) -> int:
-    """The number that stands for the depot among the points."""
-    return len(fleet.newest_end) - 1
 
 
 @helper
@@ -172,16 +162,16 @@ def release(fleet: FleetState, job: int) -> None:
 @helper
 def shift_end_at(fleet: FleetState, end: int) -> int:
     """When the shift of an end's taxi is over. Never, if it has no taxi yet."""
-    if len(fleet.shift_end_s) == 0:
+    if not fleet.counters[0].has_shifts:
         return END_OF_TIME
     while end != NONE and fleet.jobs[end].taxi == NONE:
         end = as_int64(fleet.jobs[end].source)
-    return END_OF_TIME if end == NONE else int(fleet.shift_end_s[fleet.jobs[end].taxi])
+    return END_OF_TIME if end == NONE else int(fleet.jobs[end].shift_end_s)
 
 
 @helper
 def work_ends_s(fleet: FleetState, job: int) -> int:
     """When the last trip ends, of a job and those that are to follow it in one taxi."""
-    while len(fleet.shift_end_s) and fleet.jobs[job].successor != NONE:
+    while fleet.counters[0].has_shifts and fleet.jobs[job].successor != NONE:
         job = as_int64(fleet.jobs[job].successor)
     return int(fleet.jobs[job].free_s - fleet.counters[0].stop_s)

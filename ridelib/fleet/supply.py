@@ -11,7 +11,7 @@ from ridelib.fleet.driving import act_on
 from ridelib.fleet.matching import add_job, commit
 from ridelib.fleet.rebalancing import QUIET_S, note_demand, note_shortage, rebalance
 from ridelib.fleet.state import FleetState
-from ridelib.fleet.waiting import MOST_TRIES, later_departure, note_if_waiting_helps
+from ridelib.fleet.waiting import MOST_TRIES, later_departure
 from ridelib.method.algorithm import NewTrip
 from ridelib.method.pairs import Pairs, walk_m, window_of
 from ridelib.method.state import State, departure_at
@@ -91,15 +91,13 @@ class LimitedSupply(NamedTuple):
         """
         fleet, pairs = self.fleet, state.pairs
         pass_time(fleet, state.requests.request_s[pairs.row[k]])
-        note_demand(fleet, pairs.pickup[trip.pair])
+        note_demand(fleet, pairs.pickup[trip.pair], trip.departure_s)
         delay_s = trip.departure_s - departure_at(state, k, trip.pair, 0)
         for may_wait in (False, True):
             if may_wait and not fleet.counters[0].wait_for_taxi:
-                latest_s = window_of(state.rules, state.requests, pairs, k, trip.pair)[1]
-                note_if_waiting_helps(fleet, pairs.pickup[trip.pair], trip.departure_s, latest_s)
                 break
             if may_wait:
-                note_shortage(fleet, pairs.pickup[trip.pair])
+                note_shortage(fleet, pairs.pickup[trip.pair], trip.departure_s)
             pair = trip.pair
             while pair != NONE:
                 departure_s = departure_at(state, k, pair, delay_s)

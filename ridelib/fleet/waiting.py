@@ -1,7 +1,7 @@
-"""Trips that leave later so that a taxi can reach them: `Scenario(wait_for_taxi=True)`."""
+"""Trips that leave later so that a taxi can reach them: a scenario's `wait_for_taxi`."""
 
 from ridelib._base.arrays import NONE, as_int64
-from ridelib._base.jit import helper, large_helper
+from ridelib._base.jit import large_helper
 from ridelib._base.records import END_OF_TIME
 from ridelib.fleet.clock import first_second_from, tick_at
 from ridelib.fleet.state import FREE, TAKEN, FleetState, shift_end_at
@@ -10,50 +10,34 @@ from ridelib.fleet.state import FREE, TAKEN, FleetState, shift_end_at
 # if its shift allows. The first few departures are tried with either kind, the rest with free ones.
 _TRIES_WITH_ANY, MOST_TRIES = 4, 8
 _LONGEST_SCAN = 64  # Of the ends at one place.
-_ANY, _FREE, _IDLE = range(3)  # Which taxis count.
 
 
 @large_helper
-def _next_departure(fleet: FleetState, pickup: int, after_s: int, latest_s: int, which: int) -> int:
+def later_departure(fleet: FleetState, pickup: int, after_s: int, latest_s: int, tries: int) -> int:
+    """The first departure after a time for which one more taxi could be at a pick-up.
+
+    `tries` says how many have failed before. Returns END_OF_TIME if there is none up to `latest_s`.
+    """
     counters = fleet.counters[0]
     now_tick = tick_at(fleet.clock, counters.now_s)
     too_soon = tick_at(fleet.clock, after_s - counters.stop_s)
     too_late = best = tick_at(fleet.clock, latest_s - counters.stop_s) + 1
     for at in fleet.nearest[pickup]:
         drive = fleet.ticks[pickup, at]
-        if at != pickup and now_tick + drive >= best:
+        if now_tick + drive >= best:
             break
-        for kind in range(TAKEN + 1 if which == _ANY else FREE + 1):
+        for kind in range(TAKEN + 1 if tries < _TRIES_WITH_ANY else FREE + 1):
             end = as_int64(fleet.newest_end[at, kind])
             for _ in range(_LONGEST_SCAN):
                 if end == NONE:
                     break
                 record = fleet.jobs[end]
-                there = (
-                    record.free_tick if at == pickup else max(record.free_tick, now_tick) + drive
-                )
+                there = max(record.free_tick, now_tick) + drive
                 if too_soon < there < best and shift_end_at(fleet, end) > after_s:
                     is_bound = kind == TAKEN and fleet.jobs[record.successor].set_off
-                    if not is_bound and (which != _IDLE or record.free_tick <= now_tick):
+                    if not is_bound:
                         best = there
                 end = as_int64(record.after)
     if best == too_late:
         return END_OF_TIME
     return int(first_second_from(fleet.clock, best) + counters.stop_s)
-
-
-@helper
-def later_departure(fleet: FleetState, pickup: int, after_s: int, latest_s: int, tries: int) -> int:
-    """The first departure after a time for which one more taxi could be at a pick-up.
-
-    `tries` says how many have failed before. Returns END_OF_TIME if there is none up to `latest_s`.
-    """
-    which = _ANY if tries < _TRIES_WITH_ANY else _FREE
-    return _next_departure(fleet, pickup, after_s, latest_s, which)
-
-
-@helper
-def note_if_waiting_helps(fleet: FleetState, pickup: int, departure_s: int, latest_s: int) -> None:
-    """A request is turned away. Count it if an idle taxi could have come within its window."""
-    if _next_departure(fleet, pickup, departure_s, latest_s, _IDLE) != END_OF_TIME:
-        fleet.counters[0].could_have_waited += 1

@@ -130,6 +130,7 @@ def feasible_pairs(request: Request, service: Service) -> Walks:
         pair: (to_m, from_m)
         for pair, (to_m, from_m) in pairs_within_ratio(request, service).items()
         if at_pickup_s(request, to_m, service) <= latest_s  # Equation 12
+        and service.drive_m(service.points[pair[0]], service.points[pair[1]]) < math.inf
     }
 
 

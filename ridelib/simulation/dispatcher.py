@@ -13,7 +13,15 @@ from ridelib._base.arrays import NONE
 from ridelib._base.checks import number, whole
 from ridelib.data.frames import takes_tables
 from ridelib.data.provenance import warn_if_outdated
-from ridelib.data.tables import MAX_PARTY, TICKS_PER_SECOND, Timeline, frozen
+from ridelib.data.tables import (
+    LEAD_TOO_LONG,
+    MAX_LEAD_S,
+    MAX_PARTY,
+    TICKS_PER_SECOND,
+    Timeline,
+    frozen,
+)
+from ridelib.fleet.shifts import require_cover
 from ridelib.method.constraints import Requests, hour_of_day
 from ridelib.method.state import SHARED, UNSERVED, empty_answers
 from ridelib.scenario import Scenario
@@ -142,10 +150,12 @@ class Dispatcher:
     Args:
         points: The meeting points, as from `rl.meeting_points`. `rl.Pooling` also takes None.
         policy: A policy, fitted if it needs that.
-        scenario: The service's limits, and any streets and fleet.
+        scenario: The service's limits, and any streets and fleet. A dispatcher sees no trips
+            beforehand, so give it to `rl.fit_scenario` first to place taxis and fit drive times.
 
     Raises:
-        ValueError: If the policy is not fitted for these points and this scenario.
+        ValueError: If the policy is not fitted for these points and this scenario, or the
+            scenario has a number of taxis and no `rl.Fleet`.
 
     Example:
         >>> import ridelib as rl
@@ -159,6 +169,13 @@ class Dispatcher:
     @takes_tables
     def __init__(self, points: pd.DataFrame | None, policy: Policy, scenario: Scenario) -> None:
         self._finder, self._policy = PairFinder(points, scenario), policy
+        if isinstance(scenario.taxis, int):
+            raise ValueError(
+                "A Dispatcher has no trips to tell where its taxis stand. Give the scenario an "
+                f"rl.Fleet, such as taxis=rl.Fleet.spread(history, {scenario.taxis})."
+            )
+        if scenario._fleet:
+            require_cover(scenario._fleet, None, scenario.max_time_diff_s)
         warn_if_outdated(scenario, points=self._finder.points)
         self._engine = start_engine(self._finder, policy)
         kinds = (np.int64, np.int64, float, float, float, float, np.int64, np.int64, float)
@@ -219,6 +236,8 @@ class Dispatcher:
                 clock = _Clock(zoned.tzinfo, _offset_s(zoned))
             lead_s = clock.lead_on_utc_s(zoned)
             now_s, start_s = clock.seconds(now, lead_s), clock.seconds(start, lead_s)
+            if abs(start_s - now_s) > MAX_LEAD_S:
+                raise ValueError(f"request_time {request_time} {LEAD_TOO_LONG}, {start_time}")
             self._require_order(clock, now_s, request_time)
             wall_start_s = start_s + lead_s - clock.offset_s
             if (hour := hour_of_day(wall_start_s)) not in self._hours_seen:

@@ -8,31 +8,28 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from ridelib._base.arrays import Ints
-from ridelib._base.checks import warn
 from ridelib._base.progress import in_short_steps, progress_bar
 from ridelib._base.records import END_OF_TIME, Records
 from ridelib.data.frames import takes_tables
 from ridelib.data.tables import Timeline
 from ridelib.fleet.run import FleetRun
+from ridelib.fleet.shifts import NO_SHIFTS
 from ridelib.fleet.state import FleetState
 from ridelib.method.constraints import Requests
-from ridelib.method.pairs import SERVABLE
 from ridelib.method.planned_trips import empty_table, with_room
-from ridelib.method.state import NO_VEHICLE, Answers, State, empty_answers
+from ridelib.method.state import Answers, State, empty_answers
 from ridelib.scenario import Scenario
 from ridelib.simulation.finder import Batch, PairFinder, checked_instance, event_order
 from ridelib.simulation.policy import Decider, Driven, Policy, StopsOnTheWay, TellsLater
 from ridelib.simulation.pooled import make_pooled_result
 from ridelib.simulation.result import Result, make_result
 
-# Stored runs are reused within one revision. Raise it when a change alters any decision or KPI.
-MODEL_REVISION = 1
+# Raise it when a change alters any decision or KPI, and say in `study/revisions.py` for which runs.
+MODEL_REVISION = 2
 _STEP_S, _FIRST_STEP, _LARGEST_STEP = 0.1, 256, 8192
-MANY_LOST = 0.05  # Of the requests that have a feasible pair.
 _KEPT_PAIRS = 8_000_000  # Of 24 bytes each, and what policies look up for them.
 
 
@@ -67,14 +64,24 @@ class Engine:
     def answer(
         self, batch: Batch, answers: Answers, report: Callable[[int], object] | None = None
     ) -> None:
-        """Answer all requests of a batch into `answers`, and `report` how many more are done.
+        """Answer all requests of a batch into `answers`, and `report` how many more are done."""
+        self._last, rows = (batch, answers), batch.pairs.row
+        rota = self.fleet.rota if self.fleet else None
+        turns = rota.turns(batch.requests, rows) if rota else [(NO_SHIFTS, slice(0, len(rows)))]
+        for shifts, part in turns:
+            if self.fleet and len(shifts.taxi):
+                now_s = int(batch.requests.request_s[rows[part.start]])
+                self._tell_until(now_s)
+                self.fleet.start_shifts(shifts, now_s)
+            self._answer_part(batch, part, answers, report)
 
-        A kernel cannot be interrupted, so it gets as many requests at a time as it answers quickly.
-        """
-        self._last = batch, answers
-        k, state = 0, self.state_for(batch, answers)
-        while k < len(batch.pairs.row):
-            pairs = batch.pairs._replace(row=batch.pairs.row[: k + self._step])
+    def _answer_part(
+        self, batch: Batch, part: slice, answers: Answers, report: Callable[[int], object] | None
+    ) -> None:
+        """A kernel cannot be interrupted, so it gets as many requests as it answers quickly."""
+        k, state = part.start, self.state_for(batch, answers)
+        while k < part.stop:
+            pairs = batch.pairs._replace(row=batch.pairs.row[: min(k + self._step, part.stop)])
             before, began = k, time.monotonic()
             state = state._replace(pairs=pairs, planned=self.planned)
             k = self.decider.advance(state, k, batch, self._fleet_state)
@@ -86,14 +93,18 @@ class Engine:
             if report:
                 report(k - before)
 
-    def tell(self, until_s: int) -> Records:
-        """What booked riders are told up to a time, and have not been handed yet."""
-        assert isinstance(self.decider, TellsLater)
-        if self._last:
+    def _tell_until(self, until_s: int) -> None:
+        if self._last and isinstance(self.decider, TellsLater):
             batch, answers = self._last
             state = self.state_for(batch, answers)
             while not self.decider.tell_until(until_s, state, batch, self._fleet_state):
                 self._make_room()
+            self._make_room()
+
+    def tell(self, until_s: int) -> Records:
+        """What booked riders are told up to a time, and have not been handed yet."""
+        assert isinstance(self.decider, TellsLater)
+        self._tell_until(until_s)
         return self.decider.messages()
 
     def finish(self, answers: Answers) -> Records | None:
@@ -162,7 +173,6 @@ class Outcome(NamedTuple):
 
     answers: Answers
     legs: Records | None = None  # Of a limited fleet.
-    could_have_waited: int = 0  # Requests turned away, whom an idle taxi could have reached.
     driven: Driven | None = None  # Where taxis stop on the way. `answers` then says who is booked.
 
     def result(
@@ -200,22 +210,7 @@ def answer_all(
             for batch in _one_ahead(prepared) if second_core and _cores() > 1 else prepared:
                 engine.answer(batch, answers, bar.update)
         engine.finish(answers)
-        if engine.fleet:
-            lost = int(engine.fleet.state.counters[0].could_have_waited)
-            yield Outcome(answers, engine.fleet.finish(), lost)
-        else:
-            yield Outcome(answers)
-
-
-def warn_if_waiting_helps(outcome: Outcome) -> None:
-    """Name the option, if a run loses many riders for lack of it."""
-    answers, lost = outcome.answers, outcome.could_have_waited
-    if lost and lost >= MANY_LOST * np.isin(answers.reason, (SERVABLE, NO_VEHICLE)).sum():
-        warn(
-            "Many riders were turned away although an idle taxi could have come within "
-            "max_time_diff_s, since a trip leaves on time or not at all. "
-            "Scenario(wait_for_taxi=True) lets it wait."
-        )
+        yield Outcome(answers, engine.fleet.finish() if engine.fleet else None)
 
 
 @takes_tables
@@ -225,7 +220,8 @@ def simulate(
     """Answer the requests in order of request time (ties: row order), each at once and for good.
 
     All requests form one instance, so a trip can be shared across midnight. To treat each day on
-    its own, as the paper does, call this once a day.
+    its own, as the paper does, call this once a day. With a fleet or with `Pooling`, what the
+    scenario leaves open is taken from the requests: see `rl.fit_scenario`.
 
     Args:
         requests: A table of requests, as from `rl.make_requests`.
@@ -248,8 +244,7 @@ def simulate(
         >>> round(result.kpis["saved_km"])
         803
     """
-    finder, arrays = checked_instance(requests, points, scenario)
+    finder, arrays = checked_instance(requests, points, scenario, [policy])
     (outcome,) = answer_all(finder, arrays, Timeline.of(requests["start_time"]), [policy])
     policy._warn_of_gaps(arrays.wall_start_s)
-    warn_if_waiting_helps(outcome)
     return outcome.result(finder, arrays, requests, policy.name)

@@ -169,7 +169,8 @@ def explain(
         >>> why.answer["status"], int(why.pairs["chosen"].sum())
         ('new_trip', 1)
     """
-    finder, arrays = checked_instance(requests, points, scenario)
+    finder, arrays = checked_instance(requests, points, scenario, [policy])
+    scenario = finder.scenario
     found = requests.index.get_indexer_for([request])
     if len(found) != 1 or found[0] < 0:
         raise ValueError(f"There must be exactly one request with the index label {request!r}")

@@ -1,6 +1,6 @@
 """The search for feasible pairs among meeting points, and for the points' neighbours."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
@@ -13,7 +13,9 @@ from ridelib._base.digests import digest
 from ridelib.data.grid import MAX_POINTS
 from ridelib.data.provenance import detached_copy, warn_if_outdated
 from ridelib.data.tables import frozen, point_arrays, request_arrays
+from ridelib.fleet.defaults import drives_taxis, fit_scenario
 from ridelib.fleet.roads import Roads, roads_between
+from ridelib.fleet.shifts import require_cover
 from ridelib.method.constraints import Requests, Rules
 from ridelib.method.nearby_points import (
     MAX_POINTS_IN_REACH,
@@ -25,7 +27,7 @@ from ridelib.method.overlap import Surroundings, make_surroundings
 from ridelib.method.pairs import Pairs
 from ridelib.method.ride_ratio import feasible_by_ride, first_step
 from ridelib.scenario import Scenario, rules_of
-from ridelib.streets.distances import check_coverage, measure_for
+from ridelib.streets.distances import check_coverage, is_walking_only, measure_for
 
 T = TypeVar("T")
 
@@ -103,8 +105,8 @@ class PairFinder:
         return make_surroundings(self._neighbours[radius_m], self.measure.most_in_reach)
 
     def drives_m(self, batch: Batch) -> Floats:
-        """The length of a trip on each pair. One that cannot be driven is long, but finite."""
-        return np.minimum(self.measure.drive_m(batch.pairs.pickup, batch.pairs.dropoff), 1e8)
+        """The length of a trip on each pair."""
+        return self.measure.drive_m(batch.pairs.pickup, batch.pairs.dropoff)
 
     def batches(
         self, requests: Requests, rows: Ints, rules: Rules | None = None, room: int = _BATCH_PAIRS
@@ -112,8 +114,11 @@ class PairFinder:
         """The feasible pairs of `rows`, in order and in batches of about `room` pairs."""
         self.require_points("This")
         rules = rules or self.rules
+        needs_road = not is_walking_only(rules)
         searched = first_step(rules) if rules.ratio_of_ride else rules
         for pairs in self.measure.pairs(searched, requests, rows, room):
+            if needs_road:
+                pairs = self.measure.drivable(pairs)
             if rules.ratio_of_ride:
                 ride_m = self.measure.drive_m(pairs.pickup, pairs.dropoff)
                 pairs = feasible_by_ride(rules, requests, pairs, ride_m)
@@ -121,11 +126,23 @@ class PairFinder:
 
 
 def checked_instance(
-    requests: pd.DataFrame, points: pd.DataFrame | None, scenario: Scenario
+    requests: pd.DataFrame,
+    points: pd.DataFrame | None,
+    scenario: Scenario,
+    policies: Sequence[object] = (),
 ) -> tuple[PairFinder, Requests]:
-    """A user's frames, ready for the kernels, with a warning if another scenario made them."""
-    finder, arrays = PairFinder(points, scenario), request_arrays(requests)
+    """A user's frames, ready for the kernels, with a warning if another scenario made them.
+
+    For a run of some `policies`, the finder's scenario has its taxis placed and its drive times.
+    """
+    rules_of(scenario)
+    arrays = request_arrays(requests)
     check_coverage(scenario, arrays, "requests")
+    if policies and drives_taxis(scenario, policies):
+        scenario = fit_scenario(scenario, requests=requests)
+    finder = PairFinder(points, scenario)
+    if policies and scenario._fleet:
+        require_cover(scenario._fleet, arrays.wall_start_s, scenario.max_time_diff_s)
     if scenario.taxis:
         scenario._times._check_trips(arrays.ends, "requests", scenario.streets)
     warn_if_outdated(scenario, requests=requests, points=finder.points)

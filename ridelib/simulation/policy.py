@@ -150,6 +150,7 @@ class Policy(ABC):
 
     _fitted_on: FittedOn | None = None
     _needs_points = True
+    _has_own_taxis = False  # Whether it follows each taxi, also where they are endless.
     _storable = True  # Whether the name says all about it, so that a study may reuse its runs.
 
     @property

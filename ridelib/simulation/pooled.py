@@ -10,6 +10,7 @@ from ridelib._base.arrays import NONE
 from ridelib._base.records import Records
 from ridelib.data.tables import COORDINATES, Timeline
 from ridelib.fleet.legs import fleet_kpis
+from ridelib.fleet.shifts import time_on_duty_s
 from ridelib.method.constraints import Requests
 from ridelib.method.state import NEW_TRIP, NO_VEHICLE, SHARED, Answers
 from ridelib.simulation.finder import PairFinder
@@ -91,7 +92,8 @@ def make_pooled_result(
     if finder.scenario.taxis:
         turned_away = int(np.count_nonzero(answers.reason == NO_VEHICLE))
         km, served = legs["metres"] / 1000, int(totals.riders.sum())
-        kpis |= fleet_kpis(legs, km, legs["passengers"], served, turned_away)
+        duty_s = time_on_duty_s(finder.scenario._fleet, legs, timeline, requests.start_s)
+        kpis |= fleet_kpis(legs, km, legs["passengers"], served, turned_away, duty_s)
     arrival_s = np.zeros(len(source), np.int64)
     arrival_s[visits["row"][~visits["boards"]]] = visits["arrival_s"][~visits["boards"]]
     return labelled_result(
@@ -104,4 +106,5 @@ def make_pooled_result(
         legs=_legs_table(legs, timeline),
         stops=_stops_table(visits, source.index, timeline),
         _dropoff_s=arrival_s,
+        _stop_rows=visits["row"],
     )

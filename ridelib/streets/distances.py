@@ -13,7 +13,14 @@ from ridelib.data.whereabouts import whereabouts
 from ridelib.method.constraints import Requests, Rules
 from ridelib.method.geometry import distances_m
 from ridelib.method.nearby_points import PointIndex, distances_between
-from ridelib.method.pairs import Distances, Pairs, StraightLines, find_pairs
+from ridelib.method.pairs import (
+    NO_POINT_IN_REACH,
+    SERVABLE,
+    Distances,
+    Pairs,
+    StraightLines,
+    find_pairs,
+)
 from ridelib.scenario import Scenario
 from ridelib.streets.mode import Join, Mode
 from ridelib.streets.network import FAR_M, OFF_NETWORK_M, Streets
@@ -85,6 +92,11 @@ def check_coverage(scenario: Scenario, requests: Requests, what: str) -> None:
         )
 
 
+def is_walking_only(rules: Rules) -> bool:
+    """Whether these are the rules by which popularity counts, which ask for no drives."""
+    return math.isinf(rules.max_walk_ratio) and not rules.ratio_of_ride
+
+
 class Measure(Protocol):
     """Distances to and between some meeting points."""
 
@@ -93,6 +105,9 @@ class Measure(Protocol):
 
     def drive_m(self, pickup: Ints, dropoff: Ints) -> Floats:
         """The drives between points, given by their ids."""
+
+    def drivable(self, pairs: Pairs) -> Pairs:
+        """Without the pairs that no road connects."""
 
     def distances(self, rules: Rules, requests: Requests, rows: Ints) -> Distances:
         """What the kernels measure these rows with."""
@@ -124,6 +139,9 @@ class OnStraightLines:
 
     def drive_m(self, pickup: Ints, dropoff: Ints) -> Floats:
         return distances_between(self.index, pickup, dropoff)
+
+    def drivable(self, pairs: Pairs) -> Pairs:
+        return pairs
 
     def distances(self, rules: Rules, requests: Requests, rows: Ints) -> StraightLines:
         return StraightLines(self.index)
@@ -186,12 +204,25 @@ class OnStreets:
         start, end = (node[pickup], join_m[pickup]), (node[dropoff], join_m[dropoff])
         return self.streets._driving.between(start, end)
 
+    def drivable(self, pairs: Pairs) -> Pairs:
+        part = self.streets._driving.strong_parts[self.stops[0]]
+        in_doubt = np.flatnonzero(part[pairs.pickup] != part[pairs.dropoff])
+        if not len(in_doubt):
+            return pairs
+        is_kept = np.ones(len(pairs.pickup), bool)
+        is_kept[in_doubt] = self.drive_m(pairs.pickup[in_doubt], pairs.dropoff[in_doubt]) < np.inf
+        start, reason = np.r_[0, np.cumsum(is_kept)][pairs.start], pairs.reason.copy()
+        reason[(reason == SERVABLE) & (np.diff(start) == 0)] = NO_POINT_IN_REACH
+        by_pair = ("pickup", "dropoff", "walk_to_m", "walk_from_m")
+        kept = {name: getattr(pairs, name)[is_kept] for name in by_pair}
+        return pairs._replace(start=start, reason=reason, **kept)
+
     def distances(self, rules: Rules, requests: Requests, rows: Ints) -> AlongStreets:
         ends = [coordinate[rows] for coordinate in requests.ends]
         node, join_m = _join_ends(self.streets._walking, *ends)
-        # Where popularity counts by the walking limits alone, it needs no drives.
-        walking_only = math.isinf(rules.max_walk_ratio) and not rules.ratio_of_ride
-        direct = np.zeros(len(rows)) if walking_only else _drives_m(self.streets, join_m, *ends)
+        direct: Floats = np.zeros(len(rows))
+        if not is_walking_only(rules):
+            direct = _drives_m(self.streets, join_m, *ends)
         return AlongStreets(node, join_m, direct, self.near, rules.reach_m)
 
     def pairs(self, rules: Rules, requests: Requests, rows: Ints, room: int) -> Iterator[Pairs]:

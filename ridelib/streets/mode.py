@@ -114,6 +114,15 @@ class Mode:
         return rank, routes, int(depth.max()) + 1
 
     @cached_property
+    def strong_parts(self) -> Ints:
+        """By node: a number that it shares with all nodes that it can reach and come back from."""
+        from scipy.sparse.csgraph import connected_components  # Slow to import.
+
+        count = len(self.lon)
+        edges = sparse.csr_array((np.ones(len(self.u), bool), (self.u, self.v)), (count, count))
+        return np.asarray(connected_components(edges, connection="strong")[1])
+
+    @cached_property
     def least_detour(self) -> float:
         """No path is shorter than this share of the straight line between its ends."""
         line_m = distances_m(self.lon[self.u], self.lat[self.u], self.lon[self.v], self.lat[self.v])

@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike
 from ridelib._base.arguments import flat, shaped_like
 from ridelib._base.arrays import Floats, Ints
 from ridelib._base.caching import latest
-from ridelib._base.checks import warn
 from ridelib._base.digests import digest
 from ridelib.data.city import City
 from ridelib.data.frames import as_frame
@@ -86,13 +85,15 @@ class Streets:
         self._cache: OrderedDict[str, Any] = OrderedDict()
         self._dropped: dict[str, Floats] = {}  # By reason: the segments that reading left out.
         if "id" in nodes and nodes["id"].tolist() != list(range(len(nodes))):
-            warn(
-                "The nodes' column id is not used: u and v are row positions. For edges that name "
-                "ids, use rl.read_streets((nodes, edges))."
+            raise ValueError(
+                "The nodes have a column id, but here u and v are row positions. For edges that "
+                "name ids, use rl.read_streets((nodes, edges)). Otherwise leave that column out."
             )
         u, v, length_m = (self._edges[name].to_numpy()[:10_000] for name in _EDGE_COLUMNS[:3])
         if length_m.sum() < 0.1 * distances_m(lon[u], lat[u], lon[v], lat[v]).sum():
-            warn("The edges are far shorter than the straight lines. Is length_m in metres?")
+            raise ValueError(
+                "The edges are far shorter than the straight lines. Give length_m in metres."
+            )
 
     @property
     def nodes(self) -> pd.DataFrame:

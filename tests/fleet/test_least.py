@@ -12,7 +12,7 @@ from tests.fleet.test_times import timed_trips
 from tests.replay import broken_legs
 from tests.strategies import seeds
 
-TEN_M_S = rl.Scenario(drive_times=rl.DriveTimes(36))
+TEN_M_S = rl.Scenario(drive_times=rl.DriveTimes(36), stop_s=0)
 
 
 def brute_force(rides, times):
@@ -44,7 +44,7 @@ def fitted():
 def test_it_is_exact_and_its_legs_hold(fitted, seed, count, minutes, digits, is_fitted):
     rides = town_trips(seed, count, minutes=minutes, begin="2020-03-02 07:30")
     rides = rides.round(dict.fromkeys(COORDINATES, digits))
-    scenario = rl.Scenario(drive_times=fitted) if is_fitted else TEN_M_S
+    scenario = rl.Scenario(drive_times=fitted, stop_s=0) if is_fitted else TEN_M_S
     plan = rl.minimum_fleet(rides, scenario)
     assert plan.taxis == brute_force(rides, scenario.drive_times)[0] and plan.moved_m == 0
     assert not broken_legs(plan.legs, rides, scenario, plan.taxis)

@@ -10,13 +10,14 @@ import ridelib as rl
 from tests.cases import SIMPLE, frame, points_at, request, run, town, town_streets, town_trips
 from tests.fleet.test_times import timed_trips
 from tests.policies.test_deferred import SECOND, offer
-from tests.replay import broken_legs, broken_promises
+from tests.replay import broken_days, broken_promises
 from tests.strategies import scenarios, seeds
 
 pytestmark = pytest.mark.filterwarnings("ignore:There is no history", "ignore:.*meeting points lie")
-ONE_TAXI = replace(SIMPLE, taxis=1, drive_times=rl.DriveTimes(36))
 A, B = (0, 0), (7999.9, 0)  # 800 s apart.
 ENDS = points_at(A, B)
+ONE_TAXI = replace(SIMPLE, drive_times=rl.DriveTimes(36), stop_s=0, wait_for_taxi=False)
+ONE_TAXI = replace(ONE_TAXI, taxis=rl.Fleet(points_at(A)))
 POLICIES = [
     rl.Nearest(delay_s=60),
     rl.Weighted(0.3),
@@ -29,7 +30,7 @@ ON_TIME = [rl.Nearest(), rl.Deferred(hold_s=0)]
 
 def reasons(*requests, **options):
     result = run(*requests, **{"points": ENDS, "scenario": ONE_TAXI} | options)
-    assert not broken_legs(result.legs, result.rides(), result.scenario, result.scenario.taxis)
+    assert not broken_days(result)
     return result.assignments["reason"].astype(object).fillna("").tolist()
 
 
@@ -81,11 +82,12 @@ def fitted():
 @given(scenarios, seeds, st.sampled_from([12, 1, 40]), st.sampled_from(["", "fit", "streets"]))
 def test_every_taxis_day_holds_whatever_comes_later(fitted, policy, scenario, seed, taxis, way):
     history, requests, points = town(scenario, seed, 200, minutes=100, begin="2020-03-02 07:30")
-    scenario = replace(scenario, taxis=taxis, drive_times=fitted if way == "fit" else None)
+    fleet = rl.Fleet.spread(history, taxis, seed)
+    scenario = replace(scenario, taxis=fleet, drive_times=fitted if way == "fit" else None)
     scenario = replace(scenario, streets=town_streets(1) if way == "streets" else None)
     (policy,) = rl.fit_all([policy], history, points, scenario)
     whole = rl.simulate(requests, points, policy, scenario)
-    assert not broken_legs(whole.legs, whole.rides(), scenario, taxis)
+    assert not broken_days(whole)
     notice_s = getattr(policy, "notice_s", 0)
     assert not broken_promises(whole.assignments, requests, points, scenario, notice_s)
     moment = requests["request_time"].quantile(0.7, "lower")
@@ -99,7 +101,7 @@ def test_every_taxis_day_holds_whatever_comes_later(fitted, policy, scenario, se
 
 @pytest.fixture(scope="module")
 def busy():
-    scenario = rl.Scenario(taxis=30)
+    scenario = rl.Scenario(taxis=30, stop_s=0)
     history, requests, points = town(scenario, count=1200, minutes=180)
     return history, requests, points, rl.simulate(requests, points, rl.Nearest(), scenario)
 
@@ -111,16 +113,15 @@ def busy():
         ("in time", lambda legs: legs.assign(end_time=legs["end_time"] + SECOND)),
         ("in space", lambda legs: legs.dropna()),
         ("as promised", lambda legs: legs.assign(start_time=legs["start_time"] - SECOND)),
-        ("every trip once", lambda legs: legs[1:]),
+        ("every trip once", lambda legs: legs[legs["trip"].ne(0).fillna(True)]),
         ("size", lambda legs: legs.assign(taxi=range(len(legs)))),
-        ("enters at a pick-up", lambda legs: legs[legs["trip"].isna()]),
         ("km", lambda legs: legs.assign(km=legs["km"] * 0.99)),
     ],
 )
 def test_the_replay_finds_a_planted_fault(busy, rule, wrong):
     result = busy[-1]
-    assert not broken_legs(result.legs, result.rides(), result.scenario, 30)
-    assert rule in broken_legs(wrong(result.legs), result.rides(), result.scenario, 30)
+    assert not broken_days(result)
+    assert rule in broken_days(replace(result, legs=wrong(result.legs)))
 
 
 @pytest.mark.parametrize("policy", POLICIES, ids=lambda policy: policy.name)
@@ -128,7 +129,8 @@ def test_a_taxi_for_every_trip_is_no_limit(busy, policy):
     history, requests, points, _ = busy
     (policy,) = rl.fit_all([policy], history, points, rl.Scenario())
     free = rl.simulate(requests, points, policy, rl.Scenario())
-    limited = rl.simulate(requests, points, policy, rl.Scenario(taxis=len(free.trips)))
+    at_every_point = rl.Fleet(points.loc[points.index.repeat(50)])
+    limited = rl.simulate(requests, points, policy, rl.Scenario(taxis=at_every_point, stop_s=0))
     assert limited.assignments.equals(free.assignments)
 
 
@@ -146,7 +148,8 @@ def test_a_dispatcher_runs_the_same_fleet(busy, policy):
 
 def test_idle_taxis_come_back_to_where_the_demand_is():
     riders = [request(A, B, start, start - 60, party=4) for start in range(0, 20_000, 100)]
-    assert reasons(*riders, scenario=replace(ONE_TAXI, taxis=28)).count("no_taxi") < 20  # Of 200.
+    scenario = replace(ONE_TAXI, taxis=rl.Fleet(points_at(*[A] * 28)))
+    assert reasons(*riders, scenario=scenario).count("no_taxi") <= 22  # Else 172 of the 200.
 
 
 @pytest.mark.parametrize("policy", ON_TIME, ids=str)
@@ -154,9 +157,11 @@ def test_the_tables_grow_without_harm(policy):
     starts = np.arange(12_000)
     riders = frame(request(A, B, party=4)).iloc[0 * starts].reset_index(drop=True)
     riders["start_time"] += starts * SECOND
-    result = rl.simulate(riders, ENDS, policy, replace(ONE_TAXI, taxis=1600))
+    result = rl.simulate(
+        riders, ENDS, policy, replace(ONE_TAXI, taxis=rl.Fleet.spread(riders, 1600))
+    )
     assert len(result.trips) == 12_000
-    assert not broken_legs(result.legs, result.rides(), result.scenario, 1600)
+    assert not broken_days(result)
 
 
 def test_sweeps_maps_and_bounds_take_a_fleet(busy):
@@ -186,7 +191,7 @@ def test_bad_settings():
 def test_a_study_keeps_each_fleets_runs_apart(tmp_path):
     study = rl.Study(town_trips(0, 2000, days=2), drive_times=25)
     policies, item = [rl.Nearest(), rl.Weighted(0)], {"few": {"taxis": 20}, "more": {"taxis": 40}}
-    runs = study.run(policies, tmp_path, ["base"], item, workers=1)
+    runs = study.run(policies, tmp_path, ["base"], item, workers=1, repeat=False)
     used = runs.query("part == 'test'").groupby("scenario")["taxis_used"].max()
     assert used.fillna(0).tolist() == [0, 20, 40]
     settings = rl.paper.Tables(runs).settings()

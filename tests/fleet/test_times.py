@@ -56,7 +56,7 @@ def test_impossible_records_change_nothing():
     assert rl.DriveTimes.fit(mixed) == rl.DriveTimes.fit(good)
     with pytest.raises(ValueError, match=r"None of the \d+ trips is a possible drive"):
         rl.DriveTimes.fit(wrong[0])
-    with pytest.raises(ValueError, match="keep="):
+    with pytest.raises(ValueError, match="has no end_time"):
         rl.DriveTimes.fit(good.drop(columns="end_time"))
 
 

@@ -1,6 +1,5 @@
 """Taxis with places and shifts, time for stops, and trips that wait for a taxi."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -30,8 +29,7 @@ def standing(*places, **shifts):
 def departures(*requests, policy, **changes):
     """In seconds from noon, or None for a request that is turned away."""
     scenario = replace(ONE_TAXI, **changes)
-    with warnings.catch_warnings(action="ignore"):
-        result = run(*requests, points=ENDS, policy=policy, scenario=scenario)
+    result = run(*requests, points=ENDS, policy=policy, scenario=scenario)
     assert not broken_legs(result.legs, result.rides(), scenario, scenario.taxis, result.requests)
     times = result.assignments["departure_time"]
     return [None if pd.isna(time) else (time - NOON).total_seconds() for time in times]
@@ -87,15 +85,6 @@ def test_a_trip_waits_for_a_taxi_between_two_promises(policy):
     assert departures(*riders, policy=policy, wait_for_taxi=True) == [0, 1600, 800]
 
 
-@on_time
-def test_a_run_that_loses_riders_for_lack_of_waiting_names_the_option(policy):
-    scenario = replace(ONE_TAXI, taxis=standing(TWO_MINUTES_AWAY))
-    with pytest.warns(UserWarning, match="wait_for_taxi=True"):
-        run(request(A, B, 0, -60), points=ENDS, policy=policy, scenario=scenario)
-    with warnings.catch_warnings(action="error"):  # Here the one taxi is busy.
-        run(request(A, B), request(A, B, party=4), points=ENDS, policy=policy, scenario=scenario)
-
-
 @pytest.fixture(scope="module")
 def fitted():
     return rl.DriveTimes.fit(timed_trips(0, 3000))
@@ -110,13 +99,13 @@ def with_shifts(fleet, seed):
     )
 
 
-@pytest.mark.filterwarnings("ignore:Many riders", "ignore:.*no trip of the drive times")
+@pytest.mark.filterwarnings("ignore:.*no trip of the drive times")
 @pytest.mark.parametrize("policy", POLICIES, ids=lambda policy: policy.name)
 @settings(max_examples=14)
 @given(
     scenarios,
     seeds,
-    st.sampled_from(["shifts", "places", "number"]),
+    st.sampled_from(["shifts", "places"]),
     st.sampled_from([30, 0, 200]),
     st.booleans(),
     st.sampled_from(["", "fit", "streets"]),
@@ -124,7 +113,7 @@ def with_shifts(fleet, seed):
 def test_every_taxis_day_holds(fitted, policy, scenario, seed, kind, stop_s, waits, way):
     history, requests, points = town(scenario, seed, 200, minutes=100, begin="2020-03-02 07:30")
     places = rl.Fleet.spread(history, 25, seed)
-    taxis = {"shifts": with_shifts(places, seed), "places": places, "number": 15}[kind]
+    taxis = {"shifts": with_shifts(places, seed), "places": places}[kind]
     scenario = replace(scenario, taxis=taxis, stop_s=stop_s, wait_for_taxi=waits)
     scenario = replace(scenario, drive_times=fitted if way == "fit" else None)
     scenario = replace(scenario, streets=town_streets(1) if way == "streets" else None)
@@ -174,7 +163,7 @@ def test_a_dispatcher_runs_the_same_fleet(busy, policy):
 
 def test_options_at_their_defaults_leave_stored_keys_alone():
     assert not {"taxis", "stop_s", "wait_for_taxi", "fleet_digest"} & set(rl.Scenario()._settings())
-    fleets = 1, standing(A), standing(B), standing(A, end_s=5)
+    fleets = 2, standing(A), standing(B), standing(A, end_s=5)
     assert len({str(rl.Scenario(taxis=taxis)._settings()) for taxis in fleets}) == 4
 
 
@@ -188,7 +177,6 @@ def test_a_spread_fleet_is_seeded_and_stands_at_origins():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"start_s": 9, "end_s": 8}, "shift of taxi 0 ends before it starts"),
         ({"end_s": pd.Timedelta("8h")}, "end_s must hold seconds since midnight"),
         ({"start_s": "08:00"}, "start_s must hold numbers"),
         ({"lat": np.nan}, "lat is missing"),
@@ -202,12 +190,12 @@ def test_bad_fleets_are_refused(change, cause):
 def test_a_fleet_elsewhere_and_shifts_under_other_names_are_named():
     with pytest.raises(ValueError, match="The fleet's taxis stand"):
         run(request(), scenario=replace(ONE_TAXI, taxis=standing((900_000, 0))))
-    with pytest.warns(UserWarning, match="start_time is not used"):
-        standing(A, start_time=5)
+    with pytest.raises(ValueError, match="end_time looks like a shift"):
+        standing(A, start_s=5, end_time="14:00")
 
 
 def test_drive_times_of_another_city_are_refused(fitted):
-    scenario = rl.Scenario(taxis=5, drive_times=fitted)
+    scenario = rl.Scenario(taxis=standing(A), drive_times=fitted)
     for call in (
         lambda: run(request(), scenario=scenario),
         lambda: rl.Dispatcher(ENDS, rl.Nearest(), scenario),
@@ -253,13 +241,13 @@ def test_a_study_takes_the_options_and_keeps_their_runs_apart(tmp_path):
     trips, policies = town_trips(0, 2000, days=2), [rl.Nearest(), rl.Weighted(0)]
     plain, truer = (
         rl.Study(trips, taxis=30, **options).run(
-            policies, tmp_path, ["base"], workers=1, overall=True
+            policies, tmp_path, ["base"], workers=1, repeat=False
         )
-        for options in ({}, {"fleet": "spread", "stop_s": 30, "wait_for_taxi": True})
+        for options in ({"stop_s": 0, "wait_for_taxi": False}, {"fleet": "spread"})
     )
     earlier, later = rl.split_days(trips)
     scenario = rl.Scenario(taxis=rl.Fleet.spread(earlier, 30), stop_s=30, wait_for_taxi=True)
-    direct = rl.sweep(earlier, later, {"base": scenario}, policies, overall=True)
+    direct = rl.sweep(earlier, later, {"base": scenario}, policies, repeat=False)
     assert truer["all_km"][:2].tolist() == direct["all_km"].tolist() != plain["all_km"][:2].tolist()
     tables = rl.paper.Tables(truer)
     assert tables.settings().loc["base", ["taxis", "stop_s"]].tolist() == [30, 30]

@@ -53,6 +53,7 @@ def _broken_for_rider(rider, row, answer, journey, on, off, places, policy, scen
             "walking ratio": sum(walks_m) <= scenario.max_walk_ratio * direct_m + 1e-6,
             "departure": answer.departure_s == on.departure_s,
             "window": 0 <= on.departure_s - rider.start_s <= scenario.max_time_diff_s,
+            "stop after booking": on.departure_s - scenario.stop_s >= rider.request_s,
             "told after booking": answer.told_s >= rider.request_s,
             "time to walk": answer.told_s + notice_s + to_s <= on.departure_s,
             "extra time": extra_s <= policy.max_extra_s,
@@ -138,14 +139,13 @@ def broken_rules(result, policy):
             )
 
     rosters = {}
-    if hasattr(scenario.taxis, "to_frame"):
+    if scenario.taxis:
         midnight = min(_seconds(requests["start_time"].dt.normalize()))
         taxis = scenario.taxis.to_frame().reindex(columns=["lon", "lat", "start_s", "end_s"])
         for taxi in taxis.itertuples():
             start_s = -math.inf if math.isnan(taxi.start_s) else midnight + taxi.start_s
             rosters[taxi.Index] = (taxi.lon, taxi.lat), start_s, midnight + taxi.end_s
-    elif scenario.taxis:
-        broken |= _broken({"fleet size": len({*stops_of, *legs_of}) <= scenario.taxis})
+        broken |= _broken({"fleet size": {*stops_of, *legs_of} <= set(rosters)})
     for taxi in {*stops_of, *legs_of}:
         day = stops_of[taxi], legs_of[taxi]
         broken |= _broken_for_taxi(*day, requests["passengers"], rosters.get(taxi), scenario)

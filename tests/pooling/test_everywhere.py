@@ -56,7 +56,7 @@ def test_no_requests_give_empty_tables(taxis):
     assert empty.stops.empty and empty.legs.empty and np.isnan(empty.overall["km_cut"])
 
 
-@pytest.mark.parametrize("taxis", [None, 15, rl.Fleet.spread(HISTORY, 15)])
+@pytest.mark.parametrize("taxis", [None, rl.Fleet.spread(HISTORY, 15)])
 def test_the_dispatcher_answers_as_a_run_does(taxis):
     scenario = replace(SCENARIO, taxis=taxis)
     answers = rl.simulate(REQUESTS, POINTS, rl.Pooling(), scenario).assignments

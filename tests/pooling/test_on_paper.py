@@ -7,10 +7,12 @@ import pandas as pd
 import pytest
 
 import ridelib as rl
-from tests.cases import DEGREE_M, NOON, SIMPLE, frame, points_at, request
+from tests import cases
+from tests.cases import DEGREE_M, NOON, frame, points_at, request
 from tests.pooling.replay import broken_rules
 from tests.streets.test_distances import paper_streets
 
+SIMPLE = replace(cases.SIMPLE, stop_s=0)
 ONE_TAXI = replace(SIMPLE, taxis=rl.Fleet(points_at((0, 0))))
 # Just under whole seconds, so that rounding up is not a matter of the last digit.
 LONG = request((0, 0), (7999, 0), asked=0)
@@ -62,7 +64,7 @@ def test_two_riders_at_one_stop_make_the_taxi_stand_once():
 
 
 def test_at_one_stop_riders_get_off_before_others_get_on():
-    there = request((0, 0), (999, 0), asked=0, party=4)
+    there = request((0, 0), (999, 0), asked=-30, party=4)
     back = request((999, 0), (0, 0), start=200, asked=0, party=4)
     result = pool(there, back, scenario=replace(ONE_TAXI, stop_s=30))
     assert result.stops[["request", "boards"]].to_numpy().tolist() == [
@@ -138,5 +140,6 @@ def test_idle_taxis_move_to_where_riders_were_turned_away():
 @pytest.mark.parametrize("taxis", [None, 100])
 def test_fifty_thousand_identical_requests_fill_twenty_seats(taxis):
     requests = pd.DataFrame([LONG] * 50_000)
-    result = rl.simulate(requests, None, rl.Pooling(), replace(SIMPLE, capacity=20, taxis=taxis))
+    fleet = taxis and rl.Fleet.spread(requests, taxis)
+    result = rl.simulate(requests, None, rl.Pooling(), replace(SIMPLE, capacity=20, taxis=fleet))
     assert result.trips["passengers"].tolist() == [20] * (taxis or 2500)

@@ -23,7 +23,6 @@ from tests.strategies import centres, scenarios, seeds
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*meeting points lie over",
-    "ignore:The streets have no",
     "ignore:.*no trip of the drive times",
 )
 policies = st.builds(
@@ -34,7 +33,7 @@ policies = st.builds(
     doors=st.sampled_from([True, True, False]),
     notice_s=st.sampled_from([120, 0, 400]),
 )
-fleets = st.sampled_from(["endless", "a number", "places", "shifts"])
+fleets = st.sampled_from(["endless", "places", "shifts"])
 KINDS = pytest.mark.parametrize(
     "on_streets",
     [pytest.param(False, id="lines"), pytest.param(True, id="streets", marks=pytest.mark.slow)],
@@ -62,7 +61,6 @@ def instance(scenario, policy, fleet, seed, centre, on_streets, count=120):
         "end_s": rng.integers(32_001, 35_000, 12),
     }
     taxis = {
-        "a number": 12,
         "places": rl.Fleet(places),
         "shifts": rl.Fleet(places.assign(**shifts)),
     }
@@ -151,7 +149,7 @@ def plain_taxis(run):
         taxis.append(
             plain.Taxi(place, there_s, taxi["aboard"], plan, arrival_s, taxi["shift_end_s"])
         )
-    return taxis + [plain.Taxi(None, -math.inf, 0, ())] * int(world.counters[0]["to_appear"] > 0)
+    return taxis + [plain.Taxi(None, -math.inf, 0, ())] * world.terms.ends_when_empty
 
 
 def plain_choices(rider, points, policy, scenario, drive_s):
@@ -172,7 +170,7 @@ def plain_choices(rider, points, policy, scenario, drive_s):
         for dropoff, from_m in options(rider.destination):
             if to_m + from_m <= min(2 * limit_m, scenario.max_walk_ratio * direct_m):
                 walks_s = math.ceil(to_m / speed_m_s), math.ceil(from_m / speed_m_s)
-                earliest_s = max(rider.start_s, rider.request_s + walks_s[0])
+                earliest_s = max(rider.start_s, rider.request_s + max(walks_s[0], scenario.stop_s))
                 latest_s = policy.max_extra_s - extra_s(*walks_s, earliest_s, 0)
                 window = earliest_s, rider.start_s + scenario.max_time_diff_s
                 yield (
@@ -205,6 +203,8 @@ def test_the_plain_insertion_finds_nothing_cheaper(
     for row in event_order(arrays.request_s):
         rider, expected = riders[row], math.inf
         run.tell(rider.request_s)
+        for shifts, _ in run.rota.turns(arrays, np.array([row])) if run.rota else ():
+            run._place(shifts)
         if not reference.off_network(rider, scenario):
             limits = scenario.capacity, scenario.stop_s, policy.time_weight, not scenario.taxis
             service = plain.Service(rider.request_s, drive_s, *limits)

@@ -9,12 +9,12 @@ import ridelib as rl
 from tests.cases import town, town_trips
 from tests.fleet.test_times import timed_trips
 from tests.policies.test_deferred import offer
-from tests.replay import broken_legs
+from tests.replay import broken_days
 
 ZONE, TIMES = "Europe/Berlin", ["request_time", "start_time"]
 NIGHTS = pytest.mark.parametrize("begin", ["2020-03-29 00:20", "2020-10-25 00:20"])  # In UTC.
 POLICIES = pytest.mark.parametrize("policy", [rl.Nearest(), rl.Deferred()], ids=str)
-FLEET = rl.Scenario(taxis=60)
+FLEET = rl.Scenario(taxis=rl.Fleet.spread(town_trips(0, 300), 60))
 
 
 def zoned(table, zone=ZONE):
@@ -81,7 +81,7 @@ def test_fitted_drive_times_keep_the_rush_hour_on_the_wall_clock():
     scenario = replace(FLEET, drive_times=times, volume=1)
     requests = rl.make_requests(zoned(pd.concat(days, ignore_index=True)), scenario)
     result = rl.simulate(requests, town(FLEET)[2], rl.Nearest(), scenario)
-    assert not broken_legs(result.legs, result.rides(), scenario, 60)
+    assert not broken_days(result)
     ends = (requests[name] for name in requests.filter(regex="_l(on|at)$"))
     on_the_wall = times.seconds(*ends, requests["start_time"].dt.tz_localize(None))
     assert result.journeys["direct_s"].equals(on_the_wall.rename("direct_s"))

@@ -127,5 +127,5 @@ def test_bad_edges_are_refused(change, cause):
 
 def test_lengths_in_km_are_noticed():
     streets = town_streets()
-    with pytest.warns(UserWarning, match="Is length_m in metres"):
+    with pytest.raises(ValueError, match="Give length_m in metres"):
         rl.Streets(streets.nodes, streets.edges.eval("length_m = length_m / 1000"))

@@ -147,13 +147,15 @@ def test_a_sweep_sets_streets_beside_straight_lines():
         town_trips(1, 400),
         replace(ON_STREETS, streets=None),
     )
-    runs = rl.sweep(earlier, later, {"a": lines, "b": ON_STREETS}, [rl.Nearest()], city=TOWN)
+    runs = rl.sweep(
+        earlier, later, {"a": lines, "b": ON_STREETS}, [rl.Nearest()], city=TOWN, repeat=False
+    )
     points, requests = rl.meeting_points(TOWN, streets=STREETS), rl.make_requests(later, lines)
     alone = [
         rl.compare(requests, points, [rl.Nearest()], variant) for variant in (ON_STREETS, lines)
     ]
     assert runs["saved_km"][1] == alone[0]["saved_km"][0] != runs["saved_km"][0]
-    with pytest.warns(UserWarning, match="not known to be of one scenario"):
+    with pytest.raises(ValueError, match="not known to be of one scenario"):
         rl.gains(pd.concat(alone))
 
 

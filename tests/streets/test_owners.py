@@ -163,7 +163,7 @@ def test_own_tables_in_any_dialect_with_ids_and_in_any_system(tmp_path):
     )
     shuffled = NODES.assign(id=range(4)).iloc[[2, 0, 3, 1]]
     assert walk_there_and_back(from_folder(tmp_path, shuffled, EDGES)) == ONE_WAY
-    with pytest.warns(UserWarning, match="row positions"):
+    with pytest.raises(ValueError, match="row positions"):
         rl.Streets(shuffled, EDGES)
     flat = pd.DataFrame(np.array(ROUND) * 6_378_137 / 6_371_008.8 + (0, 0.0001), columns=["x", "y"])
     named = EDGES.assign(u=EDGES["u"].map("N{}".format), v=EDGES["v"].map("N{}".format))

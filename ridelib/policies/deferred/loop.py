@@ -213,7 +213,8 @@ def _find_seats(
     rider = pool.groups[group].first_rider
     if fleet is not None:  # noqa: SIM102 Numba needs this test by itself, to leave the branch out.
         if is_new and rider != NONE:  # One trip more is needed.
-            note_demand(fleet, points_of(pool.options[rider, 0].key)[0])
+            pickup = points_of(pool.options[rider, 0].key)[0]
+            note_demand(fleet, pickup, pool.riders[rider].start_s)
     if not has_ride:
         record_no_vehicle(state.answers, pool.riders[rider].row)
         _dissolve(pool, deferred.terms, group)

@@ -7,7 +7,14 @@ gap, so that `estimates.scan` can hold a request against all of them in one pass
 
 from ridelib._base.arrays import NONE, as_int64
 from ridelib._base.jit import helper, large_helper
-from ridelib.policies.pooling.tables import DRIVING, NOT_IN_SERVICE, UNUSED, World, stand_of
+from ridelib.policies.pooling.tables import (
+    DRIVING,
+    MOST_RIDERS_IN_A_PLAN,
+    NOT_IN_SERVICE,
+    UNUSED,
+    World,
+    stand_of,
+)
 from ridelib.policies.pooling.ways import Traffic, flat_m, least_s_per_m
 
 SHELVES, _SHELF_S = 33, 240  # The last is for taxis with no plan. The others go round the clock.
@@ -19,7 +26,8 @@ SHAPE_ROWS = 10
 # The rows of `Gaps.facts`. The taxi can leave the start at LEAVE, and must be at the end by LIMIT.
 LEAVE, LIMIT, TAXI_OF, POSITION_OF = range(4)
 FACT_ROWS = 4
-_FAR_OFF_S = 2**30
+_FAR_OFF_S = 2**30  # Times are kept in 32 bits, counted from the first request.
+LONGEST_RUN_YEARS = 30  # That is less.
 
 
 @helper
@@ -79,6 +87,8 @@ def seats_in_gap(world: World, slot: int, position: int) -> int:
     """The most that a party can have which gets on in a gap."""
     taxi, plan, terms = world.taxis[slot], world.plans[slot], world.terms
     aboard = taxi.aboard if position == 0 else plan[position - 1].aboard
+    if taxi.events >= 2 * MOST_RIDERS_IN_A_PLAN:
+        return 0
     if terms.ends_when_empty and position == taxi.events:
         return 0  # A new taxi would do as well.
     if 0 < position < taxi.events and not plan[position].starts_stop:

@@ -43,15 +43,15 @@ class Insertion(NamedTuple):
 
 
 @helper
-def earliest_departure_s(rider: Record, pickup: Record) -> int:
-    """Not before the wanted start, nor before the rider can be there."""
-    return int(max(rider.start_s, rider.booked_s + pickup.walk_s))
+def earliest_departure_s(terms: Terms, rider: Record, pickup: Record) -> int:
+    """Not before the wanted start, nor before the rider can be there and the taxi has stopped."""
+    return int(max(rider.start_s, rider.booked_s + max(pickup.walk_s, terms.stop_s)))
 
 
 @helper
 def latest_arrival_s(terms: Terms, rider: Record, pickup: Record, dropoff: Record) -> int:
     """At the drop-off. Extra time counts from the earliest that the rider may have to set off."""
-    set_off_s = min(rider.start_s, earliest_departure_s(rider, pickup) - pickup.walk_s)
+    set_off_s = min(rider.start_s, earliest_departure_s(terms, rider, pickup) - pickup.walk_s)
     return int(set_off_s + rider.direct_s + terms.max_extra_s - dropoff.walk_s)
 
 
@@ -70,7 +70,7 @@ def _write_events(
     terms, rider = world.terms, world.riders[slot]
     there, back = world.options[slot, PICKUP, pickup], world.options[slot, DROPOFF, dropoff]
     on.rider, on.option, on.place, on.passengers = slot, pickup, there.place, rider.party
-    on.earliest_s = earliest_departure_s(rider, there)
+    on.earliest_s = earliest_departure_s(terms, rider, there)
     on.latest_s = rider.start_s + terms.rules.max_time_diff_s
     off.rider, off.option, off.place, off.passengers = slot, dropoff, back.place, -rider.party
     off.earliest_s, off.latest_s = -END_OF_TIME, latest_arrival_s(terms, rider, there, back)
@@ -119,7 +119,7 @@ def _measure_detours(
             wish.latest_arrival_s - option.walk_s,
         )
         if end == PICKUP:
-            there_s = max(there_s, earliest_departure_s(rider, option))
+            there_s = max(there_s, earliest_departure_s(world.terms, rider, option))
             latest_s = wish.latest_departure_s
         if to >= NO_WAY or there_s > latest_s:
             continue

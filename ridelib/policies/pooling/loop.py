@@ -15,6 +15,7 @@ from ridelib.policies.pooling.tables import DROPOFF, PICKUP, STANDING, World, go
 from ridelib.policies.pooling.taxis import (
     act_on_taxi,
     next_free_taxi,
+    release,
     set_off,
     settle,
     take_free_taxi,
@@ -92,17 +93,26 @@ def set_places(
 
 @lean_kernel
 def place_taxis(
-    world: World, traffic: Traffic, places: Records, start_s: Ints, end_s: Ints
+    world: World, traffic: Traffic, places: Records, ids: Ints, start_s: Ints, end_s: Ints
 ) -> None:
-    """Let the taxis of a `Fleet` stand at their places."""
+    """Let some taxis of a `Fleet` stand at their places, and those whose shifts are over go."""
     world, traffic = by_reference(world), by_reference(traffic)
-    for number in range(len(places)):
+    for slot in range(len(world.taxis)):
+        taxi = world.taxis[slot]
+        if (
+            taxi.doing == STANDING
+            and not taxi.events
+            and taxi.shift_end_s < world.counters[0].now_s
+        ):
+            withdraw(world, slot)
+            release(world, slot)
+    for number in range(len(ids)):
         slot = next_free_taxi(world)
         take_free_taxi(world)
         taxi = world.taxis[slot]
-        taxi.id, taxi.doing = number, STANDING
+        taxi.id, taxi.doing = ids[number], STANDING
         taxi.there_s, taxi.shift_end_s = start_s[number], end_s[number]
-        world.places[stand_of(world.terms, slot)] = places[number]
+        world.places[stand_of(world.terms, slot)] = places[ids[number]]
         settle(world, traffic, slot)
 
 

@@ -40,6 +40,7 @@ class Pooling(Policy):
     doors: bool = True
     notice_s: int = 120
     _needs_points = False
+    _has_own_taxis = True
 
     def __post_init__(self) -> None:
         self.max_extra_s = whole("max_extra_s", self.max_extra_s, 0, DAY_S)

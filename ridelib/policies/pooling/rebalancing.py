@@ -9,7 +9,7 @@ import numpy as np
 
 from ridelib._base.arrays import Ints
 from ridelib._base.records import Records
-from ridelib.fleet.rebalancing import MEMORY_S, SOON_S, taxis_wanted, zones_of
+from ridelib.fleet.rebalancing import MEMORY_S, SOON_S, is_worth_driving, taxis_wanted, zones_of
 from ridelib.method.geometry import distances_m
 from ridelib.policies.pooling.tables import DRIVING, STANDING, World, goal_of, stand_of
 
@@ -22,8 +22,8 @@ def remembered(calls: Records, now_s: int) -> Records:
     return calls[calls["time_s"] > now_s - _FORGOTTEN_S]
 
 
-def moves(world: World, calls: Records) -> tuple[Ints, Ints]:
-    """Which idle taxis to send, and to the place of which call."""
+def moves(world: World, calls: Records, seconds_per_m: float) -> tuple[Ints, Ints]:
+    """Which idle taxis to send, and to the place of which call, given the usual pace."""
     taxis, now_s = world.taxis, world.counters[0].now_s
     is_free = np.isin(taxis["doing"], (STANDING, DRIVING)) & (taxis["events"] == 0)
     is_free &= (taxis["there_s"] <= now_s + SOON_S) & (taxis["shift_end_s"] >= now_s + SOON_S)
@@ -50,7 +50,10 @@ def moves(world: World, calls: Records) -> tuple[Ints, Ints]:
             if not len(can_go):
                 break
             place = (np.full(len(can_go), calls[axis][call]) for axis in ("lon", "lat"))
-            taxi = can_go[distances_m(at["lon"][can_go], at["lat"][can_go], *place).argmin()]
+            away_m = distances_m(at["lon"][can_go], at["lat"][can_go], *place)
+            if not is_worth_driving(demand[zone], away_m.min() * seconds_per_m):
+                break
+            taxi = can_go[away_m.argmin()]
             is_idle[taxi] = False
             spare[taxi_zone[taxi]] -= 1
             sent.append(free[taxi])

@@ -7,6 +7,7 @@ import numpy as np
 from ridelib._base.arrays import NONE, Floats, Ints, as_int64
 from ridelib._base.jit import helper, large_helper
 from ridelib._base.records import END_OF_TIME, Record, reschedule, unschedule
+from ridelib.fleet.rebalancing import NEAR_FUTURE_S
 from ridelib.method.constraints import Requests, party_fits, rules_for_rider, walk_s
 from ridelib.method.pairs import (
     NO_POINT_IN_REACH,
@@ -27,6 +28,7 @@ from ridelib.policies.pooling.tables import (
     DROPOFF,
     NOT_IN_SERVICE,
     PICKUP,
+    ZERO_LENGTH,
     World,
     door_of,
 )
@@ -37,7 +39,7 @@ from ridelib.policies.pooling.taxis import (
     take_free_taxi,
     turn_off,
 )
-from ridelib.policies.pooling.ways import Traffic, set_place
+from ridelib.policies.pooling.ways import Traffic, is_same_place, set_place
 
 # A rider is planned again so long before the wanted start, and from then on at this interval.
 _REPLAN_BEFORE_S, _REPLAN_EVERY_S = (600, 300, 60), 120
@@ -99,6 +101,9 @@ def _enter(world: World, traffic: Traffic, bookings: Bookings, k: int, slot: int
     ):
         door = world.places[door_of(terms, slot, end)]
         set_place(traffic.flat, door, lon, lat, bookings.node[k, end], bookings.join_m[k, end])
+    origin, destination = door_of(terms, slot, PICKUP), door_of(terms, slot, DROPOFF)
+    if is_same_place(world.places[origin], world.places[destination]):
+        return ZERO_LENGTH
 
     rider.most_walk_m = min(2 * rules.max_walk_m, rules.max_walk_ratio * rider.direct_m)
     if not terms.doors:
@@ -127,7 +132,7 @@ def position_of(world: World, slot: int, boards: bool) -> int:
 
 @helper
 def new_taxi(world: World) -> int:
-    return next_free_taxi(world) if world.counters[0].to_appear > 0 else NONE
+    return next_free_taxi(world) if world.terms.ends_when_empty else NONE
 
 
 @large_helper
@@ -136,7 +141,6 @@ def carry_out(world: World, traffic: Traffic, slot: int, best: Insertion) -> Non
     taxi = world.taxis[best.taxi]
     if taxi.doing == NOT_IN_SERVICE and best.taxi == world.free_taxis[world.taxi_slots[0].free - 1]:
         take_free_taxi(world)
-        world.counters[0].to_appear -= 1
     withdraw(world, best.taxi)
     if best.position == 0:
         turn_off(world, traffic, best.taxi)
@@ -213,7 +217,8 @@ def book(world: World, traffic: Traffic, bookings: Bookings, k: int) -> tuple[in
     if best.taxi == NONE:
         if try_gap(world, traffic, wish, slot, next_free_taxi(world), 0, nothing).taxi == NONE:
             return TOO_LATE, np.inf  # Not even a taxi of the rider's own would do.
-        _note_call(world, slot)
+        if wish.start_s <= world.counters[0].now_s + NEAR_FUTURE_S:
+            _note_call(world, slot)
         return NO_VEHICLE, np.inf
     slots.free -= 1
     carry_out(world, traffic, slot, best)

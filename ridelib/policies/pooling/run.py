@@ -8,11 +8,12 @@ from ridelib.data.tables import Timeline
 from ridelib.fleet.clock import TICKS_PER_S
 from ridelib.fleet.rebalancing import QUIET_S, REBALANCE_EVERY_S
 from ridelib.fleet.roads import check_fleet_is_near
-from ridelib.fleet.run import shifts_s
+from ridelib.fleet.shifts import NO_SHIFTS, Rota, Shifts
 from ridelib.method.constraints import Requests
 from ridelib.method.pairs import SERVABLE
 from ridelib.method.popularity import walking_limits_only
 from ridelib.method.state import UNSERVED, Answers
+from ridelib.policies.pooling.gaps import LONGEST_RUN_YEARS
 from ridelib.policies.pooling.loop import (
     list_walks,
     place_taxis,
@@ -25,7 +26,7 @@ from ridelib.policies.pooling.riders import Bookings
 from ridelib.policies.pooling.room import empty_world, with_room
 from ridelib.policies.pooling.tables import PLACE, Terms
 from ridelib.policies.pooling.ways import AlongLines, AlongRoads, FlatMap, Traffic, Ways
-from ridelib.scenario import Scenario
+from ridelib.scenario import DAY_S, Scenario
 from ridelib.simulation.finder import PairFinder
 from ridelib.simulation.policy import BOOKED, Driven, StopsOnTheWay
 from ridelib.streets.distances import OnStreets, direct_m
@@ -68,8 +69,8 @@ class PoolingRun(StopsOnTheWay):
         self.traffic = traffic_for(self.scenario)
         self.most_points = min(finder.measure.most_in_reach, MOST_POINTS) if len(finder.lon) else 1
         self.world = with_room(empty_world(terms, self.most_points + 1))
-        taxis = self.scenario.taxis
-        self.world.counters["to_appear"] = 0 if self.scenario._fleet else taxis or END_OF_TIME
+        self.rota: Rota | None = None
+        self.taxi_places: Records = np.zeros(0, PLACE)
         self.written: dict[str, list[Records]] = {name: [] for name in _OUTBOXES}
         self.calls = self.world.calls[:0]
         self.rebalance_s, self.last_request_s = END_OF_TIME, -END_OF_TIME
@@ -93,6 +94,7 @@ class PoolingRun(StopsOnTheWay):
             return
         counters, first = self.world.counters[0], requests.request_s.argmin()
         counters.first_s = counters.now_s = requests.request_s[first]
+        self._require_within_span(start_s)
         flat = FlatMap(float(requests.origin_lon[first]), float(requests.origin_lat[first]))
         self.traffic = self.traffic._replace(flat=flat)
         self.world.places[: len(self.finder.lon)] = self._places(self.finder.lon, self.finder.lat)
@@ -100,9 +102,22 @@ class PoolingRun(StopsOnTheWay):
             taxis = fleet.to_frame()
             lon, lat = taxis["lon"].to_numpy(), taxis["lat"].to_numpy()
             check_fleet_is_near(lon, lat, requests.origin_lon, requests.origin_lat, "requests")
-            self.world = with_room(self.world, len(taxis))
-            shifts = shifts_s(taxis, int(start_s.min()))
-            place_taxis(self.world, self.traffic, self._places(lon, lat), *shifts)
+            self.taxi_places = self._places(lon, lat)
+            self.rota = Rota(fleet, timeline, self.scenario.max_time_diff_s)
+            self._place(self.rota.without_end)
+
+    def _require_within_span(self, start_s: Ints) -> None:
+        first_s = self.world.counters[0].first_s
+        if np.abs(start_s - first_s).max() > LONGEST_RUN_YEARS * 365 * DAY_S:
+            years = (np.datetime64(int(t), "s").astype("M8[Y]") for t in (first_s, start_s.max()))
+            raise ValueError(
+                "Under Pooling a run spans at most {} years, and these requests are from {} to {}. "
+                "Does a date stand for a missing one?".format(LONGEST_RUN_YEARS, *years)
+            )
+
+    def _place(self, shifts: Shifts) -> None:
+        self.world = with_room(self.world, len(shifts.taxi))
+        place_taxis(self.world, self.traffic, self.taxi_places, *shifts)
 
     def _bookings(self, requests: Requests, rows: Ints) -> Bookings:
         ends, count = [coordinate[rows] for coordinate in requests.ends], len(rows)
@@ -146,7 +161,7 @@ class PoolingRun(StopsOnTheWay):
     def _rebalance(self) -> None:
         now_s = self.rebalance_s
         self.calls = remembered(np.concatenate([self.calls, self._take("calls")]), now_s)
-        taxis, calls = moves(self.world, self.calls)
+        taxis, calls = moves(self.world, self.calls, self.traffic.usual_ticks_per_m / TICKS_PER_S)
         if len(taxis):
             goals = self._places(self.calls["lon"][calls], self.calls["lat"][calls])
             send_idle_taxis(self.world, self.traffic, taxis, goals)
@@ -174,8 +189,17 @@ class PoolingRun(StopsOnTheWay):
                 return reasons
 
     def book(self, requests: Requests, rows: Ints, answers: Answers) -> None:
+        self._require_within_span(requests.start_s[rows])
+        turns = self.rota.turns(requests, rows) if self.rota else [(NO_SHIFTS, slice(None))]
+        for shifts, part in turns:
+            self._book(requests, rows[part], answers, shifts)
+
+    def _book(self, requests: Requests, rows: Ints, answers: Answers, entering: Shifts) -> None:
         bookings = self._bookings(requests, rows)
         self._no_bookings = bookings._replace(row=bookings.row[:0])
+        if len(entering.taxi):
+            self._run(self._no_bookings, int(requests.request_s[rows[0]]))
+            self._place(entering)
         reasons = self._run(bookings, int(requests.request_s[rows[-1]]))
         answers.status[rows] = np.where(reasons == SERVABLE, BOOKED, UNSERVED)
         answers.reason[rows] = reasons

@@ -8,9 +8,13 @@ from ridelib._base.arrays import Floats, Ints
 from ridelib._base.jit import helper
 from ridelib._base.records import Records, record_type
 from ridelib.method.constraints import Rules
+from ridelib.method.state import NO_VEHICLE
 
 PICKUP, DROPOFF = range(2)
 UNUSED, NOT_IN_SERVICE, STANDING, DRIVING = range(4)  # What a taxi is doing.
+ZERO_LENGTH = NO_VEHICLE + 1  # One more reason to be unserved: the trip ends where it starts.
+# A search takes time with the square of a plan's length, so a plan this long takes no more riders.
+MOST_RIDERS_IN_A_PLAN = 300
 
 PLACE = record_type(
     lon=np.float64,
@@ -121,8 +125,7 @@ SLOTS = record_type(on_agenda=np.int64, free=np.int64, tickets=np.int64)
 COUNTERS = record_type(
     now_s=np.int64,
     first_s=np.int64,  # `Gaps` counts time from this.
-    to_appear=np.int64,  # Taxis that may yet enter service.
-    entered=np.int64,
+    entered=np.int64,  # Endless taxis that have entered service.
     trips=np.int64,
     fullest_shelf=np.int64,
     longest_plan=np.int64,

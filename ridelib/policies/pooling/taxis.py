@@ -46,7 +46,8 @@ def take_free_taxi(world: World) -> None:
 
 
 @helper
-def _release(world: World, slot: int) -> None:
+def release(world: World, slot: int) -> None:
+    """A taxi with no plan and no gaps leaves service, and its slot is free."""
     slots = world.taxi_slots[0]
     world.taxis[slot].doing = UNUSED
     world.free_taxis[slots.free] = slot
@@ -72,9 +73,8 @@ def settle(world: World, traffic: Traffic, slot: int) -> None:
         taxi.due_s = 2 * taxi.arrival_s
     elif taxi.events == 0:
         unschedule(world.taxis, world.taxi_agenda, world.taxi_slots[0], slot)
-        if taxi.doing == NOT_IN_SERVICE or world.terms.ends_when_empty:
-            counters.to_appear += 1
-            _release(world, slot)
+        if world.terms.ends_when_empty:
+            release(world, slot)
     elif _is_at_first_stop(world, slot):
         taxi.due_s = 2 * first.departure_s + 1
     else:
@@ -158,6 +158,12 @@ def _finish_stop(world: World, slot: int) -> None:
     after = 1
     while after < taxi.events and not plan[after].starts_stop:
         after += 1
+    asked_s, only_boards = arrival_s, True
+    for event in plan[:after]:
+        asked_s = max(asked_s, world.riders[event.rider].booked_s)
+        only_boards &= event.passengers > 0
+    if only_boards:  # The taxi may have stood here before, but the stop begins once all have asked.
+        arrival_s = asked_s
     for boards in (False, True):
         for event in plan[:after]:
             if (event.passengers > 0) == boards:
