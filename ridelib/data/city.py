@@ -208,7 +208,7 @@ class City:
         land = shapely.union_all(shapely.box(cells.x - 1, cells.y - 1, cells.x + 2, cells.y + 2))
         boundary = shapely.transform(land.simplify(0), lambda corners: corners * step)
         ends = some_ends(trips)
-        trace = shapely.multipoints(np.unique(ends.round(4), axis=0))
+        trace = shapely.multipoints(ends.round(4))
         return cls(boundary, name="the area of the trips", _centre=middle_of(ends), _trace=trace)
 
     def _to_frame(self) -> pd.DataFrame:
@@ -336,11 +336,18 @@ class City:
             return inside(shapes[area], lon, lat)
         return ~inside(shapes[area.removeprefix("not_")], lon, lat)
 
+    def _areas_within(self, name: str) -> int:
+        """How many smaller areas lie in this one, going by a point of each."""
+        shape = self.areas[name]
+        smaller = [other for other in self.areas.values() if other.area < shape.area]
+        return sum(shape.intersects(other.representative_point()) for other in smaller)
+
     def _area_of(self, places: pd.DataFrame, prefix: str = "") -> pd.Series:
-        """The first named area that each row's `lon` and `lat`, after a prefix, lies in."""
+        """The innermost named area that each row's `lon` and `lat`, after a prefix, lies in."""
         lon, lat = (places[prefix + axis].to_numpy() for axis in ("lon", "lat"))
         names = np.full(len(places), ELSEWHERE if self.areas else self.name, object)
-        for name in reversed(list(self.areas)):
+        innermost_first = sorted(self.areas, key=self._areas_within)
+        for name in reversed(innermost_first):
             names[self.in_area(name, lon, lat)] = name
         return pd.Series(names, places.index, name="area")
 

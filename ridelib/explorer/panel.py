@@ -67,7 +67,7 @@ def _sliders(study: Study) -> dict[str, Any]:
             max=60,
             step=1,
             description="Lead time (min)",
-            disabled=study.lead_times == "recorded",
+            disabled=study._keeps_request_times,
             **look,
         ),
     }

@@ -22,6 +22,7 @@ from ridelib.streets.distances import direct_m
 _KPIS = {
     "vehicle_km_saved": "Vehicle km saved",
     "served_share": "Served",
+    "all_km": "All km",
     "km_cut": "Cut in all km",
     "served_extra_s": "Extra time, served (s)",
     "saved_request_share": "Of those, sharing",
@@ -73,6 +74,9 @@ class View:
         spans = {"Saved km": slice(None)}
         if self.hour is not None:
             spans[f"Saved km at {self.hour:02}:00"] = self.chosen
+        left_out = "all_km"
+        if self.scenario.taxis:  # Saved km take no account of empty driving.
+            spans, left_out = {}, "vehicle_km_saved"
         columns: list[tuple[str, ...]] = []
         for name, rows in spans.items():
             saved_km, rival = (
@@ -84,7 +88,7 @@ class View:
         columns[2:2] = [
             (name, *(format_kpi(key, of_run[key]) for of_run in figures))
             for key, name in _KPIS.items()
-            if key in figures[0]
+            if key in figures[0] and key != left_out
         ]
         names, *rows_shown = zip(*columns, strict=True)
         return pd.DataFrame(rows_shown, [self.policy, self.rival], names)

@@ -7,7 +7,6 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 
-from ridelib._base.checks import warn
 from ridelib.data.frames import takes_tables
 from ridelib.data.tables import request_arrays, require_columns
 from ridelib.plot.style import BLACK, BLUE, GREY, ORANGE, axes, line_styles, literal
@@ -194,7 +193,7 @@ def against(
         runs = pd.concat(by_value, names=[setting, "policy"]).reset_index()
         runs, upward = runs[runs["policy"] != over], upward._replace(text=f"Gain over {over} (%)")
     elif "scenario" in runs and runs.groupby(["policy", setting])["scenario"].nunique().max() > 1:
-        warn(f"Several scenarios have one {setting}, and are averaged. Keep one for each value.")
+        raise ValueError(f"Several scenarios have one {setting}. Keep one for each value.")
     for (name, rows), style in zip(runs.groupby("policy", sort=False), line_styles(), strict=False):
         means = upward.factor * rows.groupby(setting)[figure].mean()
         x = means.index if across.factor == 1 or label else across.factor * means.index

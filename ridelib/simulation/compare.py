@@ -16,9 +16,10 @@ from ridelib.data.tables import (
     request_arrays,
     require_columns,
 )
+from ridelib.fleet.defaults import drives_taxis
 from ridelib.fleet.legs import FLEET_KPIS
 from ridelib.scenario import SETTINGS, Scenario
-from ridelib.simulation.engine import answer_all, warn_if_waiting_helps
+from ridelib.simulation.engine import answer_all
 from ridelib.simulation.finder import PairFinder, checked_instance
 from ridelib.simulation.intervals import REPEATS, by_repeat, daily_means, percent_over, summarise
 from ridelib.simulation.journeys import OVERALL, overall_figures, private_taxis
@@ -26,7 +27,7 @@ from ridelib.simulation.policy import Policy
 from ridelib.simulation.result import KPIS, kpis_of
 from ridelib.simulation.story import assumptions_of
 
-USE_KM_CUT = "Compare services by km_cut and mean_extra_s, from runs with overall=True."
+USE_KM_CUT = "Compare services by km_cut and mean_extra_s."
 
 
 def distinct_names(policies: Iterable[Policy]) -> list[str]:
@@ -44,19 +45,17 @@ def figures_of(
     second_core: bool = True,
 ) -> list[dict[str, float]]:
     """Each policy's count of requests, KPIs and perhaps `Result.overall`, for one instance."""
+    overall = overall or drives_taxis(finder.scenario, policies)
     arrays, timeline = request_arrays(requests), Timeline.of(requests["start_time"])
     private = private_taxis(arrays, timeline, finder.scenario) if overall else None
     rows = []
     for outcome in answer_all(finder, arrays, timeline, policies, second_core):
-        warn_if_waiting_helps(outcome)
-        if private is None and outcome.driven is None:
-            figures = kpis_of(finder, arrays, outcome.answers, outcome.legs)
+        if private is None:
+            figures = kpis_of(finder, arrays, outcome.answers)
         else:
             result = outcome.result(finder, arrays, requests, "")
-            figures = result.kpis.to_dict()
-        if private is not None:
             journeys = result._journeys(arrays.start_s, private)
-            figures |= overall_figures(journeys, result._driven_km)
+            figures = result.kpis.to_dict() | overall_figures(journeys, result._driven_km)
         rows.append({"requests": len(requests)} | figures)
     return rows
 
@@ -81,7 +80,8 @@ def compare(
         policies: The policies, each fitted if it needs that. `rl.fit_all` fits several at once.
         scenario: The service's limits, and any streets and fleet.
         progress: Show a progress bar.
-        overall: Add the figures of `Result.overall`: the cut in all km, and the riders' time.
+        overall: Add the figures of `Result.overall`: the cut in all km, and the riders' time. Runs
+            with a fleet or with `rl.Pooling` always have them.
 
     Returns:
         One row for each day and policy: `day`, `policy`, `alpha`, the number of `requests`, and the
@@ -102,7 +102,8 @@ def compare(
         2  2015-09-03        Nearest     853.0
         3  2015-09-03  Weighted(0.3)     866.0
     """
-    finder, arrays = checked_instance(requests, points, scenario)
+    finder, arrays = checked_instance(requests, points, scenario, policies)
+    scenario, overall = finder.scenario, overall or drives_taxis(scenario, policies)
     names, days = distinct_names(policies), list(by_day(requests))
     rows = [
         {"day": day, "policy": name, "alpha": getattr(policy, "alpha", np.nan)} | figures
@@ -118,7 +119,7 @@ def compare(
     kpis = KPIS | (FLEET_KPIS if scenario.taxis else {}) | (OVERALL if overall else {})
     runs = pd.DataFrame(rows, columns=["day", "policy", "alpha", "requests", *kpis])
     runs.attrs = made_in(scenario, requests, finder.points)
-    assumed = assumptions_of(requests, scenario)
+    assumed = assumptions_of(requests, scenario, drives_taxis(scenario, policies))
     return made_with(runs, "rl.compare", **scenario._settings(), assumptions=assumed)
 
 
@@ -134,10 +135,10 @@ def _require_one_scenario(runs: pd.DataFrame) -> None:
         return
     key = ["day", "policy", *(name for name in REPEATS if name in runs)]
     if runs.duplicated(key).any():
-        warn(
+        raise ValueError(
             "runs has several rows for one day and policy, and they are not known to be of one "
-            "scenario. They are averaged. If scenarios differ, take gains for one at a time, as "
-            "in runs.groupby(label).apply(rl.gains). If they are repeats of one scenario, tell "
+            "scenario. If scenarios differ, take gains for one at a time, as in "
+            "runs.groupby(label).apply(rl.gains). If they are repeats of one scenario, tell "
             f"them apart in a column named {' or '.join(map(repr, sorted(REPEATS, reverse=True)))}."
         )
 
@@ -154,7 +155,7 @@ def with_stops(runs: pd.DataFrame) -> list[str]:
     if "saved_km" not in runs:
         return []
     is_known = runs.groupby("policy", sort=False)["saved_km"].count() > 0
-    return [str(name) for name in is_known.index[~is_known] if str(name).startswith("Pooling")]
+    return [str(name) for name in is_known.index[~is_known]]
 
 
 def repeated_gains(
@@ -187,7 +188,7 @@ def gains(runs: pd.DataFrame, over: str = "Nearest", kpi: str = "saved_km") -> p
     Args:
         runs: One row a run, as from `rl.compare`, `rl.sweep` or `Study.run`.
         over: The name of the policy to compare with.
-        kpi: The column to compare.
+        kpi: The column to compare. A gain is the rise, in per cent of the other's size.
 
     Returns:
         By policy: `gain_pct`, its standard deviation over the days `std_pct`, the interval from
@@ -195,8 +196,7 @@ def gains(runs: pd.DataFrame, over: str = "Nearest", kpi: str = "saved_km") -> p
         is over its grids and seeds alone, and with one of each there is none.
 
     Raises:
-        ValueError: If a column shows that the runs are of several scenarios. Where that cannot be
-            told, there is a warning.
+        ValueError: If the runs are of several scenarios, or nothing shows that they are of one.
 
     Example:
         >>> import pandas as pd

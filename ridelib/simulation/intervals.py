@@ -1,15 +1,14 @@
 """A mean over days, grids and seeds, and its 95 % interval.
 
 The values are a table with one row for each day, or for each day, grid and seed. Days, grids and
-seeds are each a sample from many possible ones, and each adds to the variance of the mean:
-
-- The days add the variance of the daily means, over their number. Alone, that gives Student's
-  interval.
-- The grids add the variance of the grids' means, over their number. The daily means already hold
-  the part of it that changes from day to day, so that part is taken off. Seeds count the same way.
+seeds are each a sample from many possible ones. The days add the variance of the daily means, over
+their number, to the variance of the mean. Alone, that gives Student's interval. The grids and the
+seeds each add theirs in the same way.
 
 Each share gets Student's factor for its own number of values, and the margins add as squares
-(Banerjee's method). That errs on the wide side, and is never narrower than for the days alone.
+(Banerjee's method). What varies with both the day and the grid is counted twice, so this errs on
+the wide side. Taking it off needs an estimate of its own, which with few grids or seeds makes the
+interval too narrow too often.
 """
 
 import math
@@ -27,16 +26,6 @@ def _student(count: int) -> float:
     return float(stdtrit(count - 1, (1 + CONFIDENCE) / 2))
 
 
-def _further_variance(values: pd.Series, first: str, factor: str) -> float:
-    """What a factor adds to the variance of the mean, beyond what the `first` factor shows."""
-    table = values.groupby([first, factor]).mean().unstack()
-    within_rows = table.sub(table.mean(axis=1), axis=0)
-    effects = within_rows.mean()
-    rows, columns = table.shape
-    interaction = ((within_rows - effects) ** 2).sum().sum() / ((rows - 1) * (columns - 1))
-    return max(float(effects.var() - interaction / rows) / columns, 0)
-
-
 def _margin(values: pd.Series) -> float:
     """Half the interval's width, or NaN if nothing varies."""
     values = values.dropna()
@@ -44,9 +33,7 @@ def _margin(values: pd.Series) -> float:
     factors = [str(name) for name, count in counts.items() if count > 1]
     if not factors:
         return math.nan
-    first, *others = factors
-    variances = {first: values.groupby(first).mean().var() / counts[first]}
-    variances |= {name: _further_variance(values, first, name) for name in others}
+    variances = {name: values.groupby(name).mean().var() / counts[name] for name in factors}
     return math.sqrt(sum(_student(counts[name]) ** 2 * variances[name] for name in factors))
 
 
@@ -96,17 +83,19 @@ def by_repeat(runs: pd.DataFrame, kpi: str) -> pd.DataFrame:
 
 
 def percent_over(values: pd.DataFrame, baseline: pd.Series) -> pd.DataFrame:
-    """By day, grid and seed: how far each column lies above a baseline, in per cent.
+    """By day, grid and seed: how far each column lies above a baseline, in per cent of its size.
 
     A day's gain is the ratio of its means over grids and seeds. It is NaN where the baseline has
     nothing. Each row is that gain, plus what the row's own values add to it, to first order. So the
     rows of a day average to its gain, and a row with a tiny baseline cannot blow it up.
     """
     baseline = baseline.reindex(values.index)
-    day_baseline = baseline.groupby(level=0).transform("mean")
-    day_baseline = day_baseline.where(day_baseline > 0)
-    ratio = values.groupby(level=0).transform("mean").div(day_baseline, axis=0)
-    added = (values - ratio.mul(baseline, axis=0)).div(day_baseline, axis=0)
+    # As a table, so that its means are summed exactly as those of `values` are.
+    day_baseline = baseline.to_frame().groupby(level=0).transform("mean").iloc[:, 0]
+    size = day_baseline.abs().where(day_baseline != 0)
+    day_values = values.groupby(level=0).transform("mean")
+    ratio = day_values.div(day_baseline, axis=0)
+    added = (values - ratio.mul(baseline, axis=0)).div(size, axis=0)
     # Centring again matters only where a policy and the baseline have different rows.
     added = (added - added.groupby(level=0).transform("mean")).fillna(0)
-    return 100 * (ratio - 1 + added)
+    return 100 * (day_values.sub(day_baseline, axis=0).div(size, axis=0) + added)

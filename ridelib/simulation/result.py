@@ -1,6 +1,7 @@
 """A run's answers as tables and KPIs."""
 
 import html
+import json
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,13 +12,14 @@ import pandas as pd
 
 import ridelib
 from ridelib._base.arrays import Floats, Ints
-from ridelib._base.checks import one_of, warn
+from ridelib._base.checks import one_of
 from ridelib._base.records import Records
 from ridelib.data.city import City
 from ridelib.data.days import data_name
 from ridelib.data.frames import takes_tables
 from ridelib.data.provenance import detached_copy, inherited, labelled
-from ridelib.data.tables import NOT_A_TIME, Timeline, request_arrays
+from ridelib.data.tables import COORDINATES, NOT_A_TIME, Timeline, request_arrays
+from ridelib.fleet.defaults import has_end_times
 from ridelib.fleet.legs import (
     FLEET_KPIS,
     aboard_of,
@@ -28,7 +30,9 @@ from ridelib.fleet.legs import (
     legs_table,
     ratio,
 )
+from ridelib.fleet.shifts import time_on_duty_s
 from ridelib.method.constraints import Requests
+from ridelib.method.geometry import distances_m
 from ridelib.method.sharing import reward_m
 from ridelib.method.state import NEW_TRIP, NO_VEHICLE, SHARED, UNSERVED, Answers
 from ridelib.scenario import Scenario
@@ -44,7 +48,7 @@ from ridelib.simulation.journeys import (
 from ridelib.simulation.story import assumptions_of, whole_story
 from ridelib.simulation.totals import Totals, add_up
 
-# What tables call the codes of `method/state.py` and `method/pairs.py`.
+# What tables call the codes of `method/pairs.py`, `method/state.py` and `pooling/tables.py`.
 STATUSES = ("shared", "new_trip", "unserved")
 REASONS = (
     "party_too_large",
@@ -53,6 +57,7 @@ REASONS = (
     "too_late",
     "off_network",
     "no_taxi",
+    "zero_length",
 )
 CO2_KG_PER_KM = 0.17
 # What each means, and how to print it.
@@ -69,6 +74,12 @@ KPIS = {
     "vehicle_km_saved": ("Served distance, less what the taxis drive", ",.0f"),
 }
 _ALL = OVERALL | KPIS | FLEET_KPIS
+# What a result with a fleet shows. Savings that take no account of empty km are not among them.
+_SAVINGS = ("saved_km", "saved_km_share", "saved_co2_kg", "vehicle_km_saved")
+_WITH_FLEET = {
+    name: row for name, row in (OVERALL | FLEET_KPIS | KPIS).items() if name not in _SAVINGS
+}
+_WITH_FLEET["km_cut"] = "That, below everyone driving their own car", ".1%"
 _COUNTS = {"both_ends": "requests count at both ends", "origin": "requests count at their origin"}
 
 
@@ -84,7 +95,7 @@ class Result:
         requests: What was answered.
         points: The meeting points that the ids refer to.
         name: The policy's.
-        scenario: The run's.
+        scenario: The run's, with its taxis placed and any drive times fitted.
         legs: With a limited fleet or under `Pooling`, one row for each drive of a taxi. Else None.
         stops: Under `Pooling`, in each taxi's order, one row for each rider who gets off or on.
     """
@@ -99,10 +110,14 @@ class Result:
     legs: pd.DataFrame | None = None
     stops: pd.DataFrame | None = None
     _dropoff_s: Ints | None = None  # With stops: when each request's taxi is at its drop-off.
+    _stop_rows: Ints | None = None  # By row of `stops`: the position of its request.
 
     def __repr__(self) -> str:
         figure = f"{self.kpis['saved_km']:,.1f} km saved"
-        if self.stops is not None:
+        if self.scenario.taxis:
+            served, driven, empty = self.kpis[["served_share", "total_km", "empty_km"]]
+            figure = f"{served:.1%} served, {driven:,.1f} km driven, {empty:,.1f} of them empty"
+        elif self.stops is not None:
             figure = f"{self._driven_km:,.1f} km driven"
         return f"Result({len(self.assignments):,} requests, {len(self.trips):,} trips, {figure})"
 
@@ -118,7 +133,7 @@ class Result:
         figures, notes = dict(self.kpis), []
         try:
             figures = dict(self.overall) | figures
-            notes.append(assumptions_of(self.requests, self.scenario))
+            notes.append(assumptions_of(self.requests, self.scenario, self.stops is not None))
         except ValueError as problem:  # Showing a result must not fail.
             notes.append(f"There are no riders' times. {problem}")
         if data := data_name(self.requests):
@@ -137,8 +152,9 @@ class Result:
             f"Of {len(self.assignments):,} requests, {counts['shared']:,} share, "
             f"{counts['new_trip']:,} open a trip, and {counts['unserved']:,} are unserved."
         )
-        known = [name for name in _ALL if not math.isnan(figures.get(name, math.nan))]
-        rows = {name: (format_kpi(name, figures[name]), _ALL[name][0]) for name in known}
+        shown = _WITH_FLEET if self.scenario.taxis else _ALL
+        known = [name for name in shown if not math.isnan(figures.get(name, math.nan))]
+        rows = {name: (format_kpi(name, figures[name]), shown[name][0]) for name in known}
         table = pd.DataFrame.from_dict(rows, "index", columns=["value", "meaning"])
         head = f"<p><b>{html.escape(story)}</b> {html.escape(' '.join([statuses, *notes]))}</p>"
         return head + str(table.to_html(border=0))
@@ -206,15 +222,30 @@ class Result:
         """What the taxis must drive, for `rl.minimum_fleet`.
 
         Returns:
-            A table of trips between meeting points, by trip id.
+            A table of trips between meeting points, by trip id. If the requests have an `end_time`,
+            each ride gets one too, at the recorded pace of its first rider's trip.
         """
         self._require_pairs("rides()")
         rides = self.trips[["departure_time"]].rename(columns={"departure_time": "start_time"})
         for end, point in (("origin", "pickup_point"), ("destination", "dropoff_point")):
             places = self.points[["lon", "lat"]].to_numpy(float)[self.trips[point]]
             rides[[f"{end}_lon", f"{end}_lat"]] = places
+        if has_end_times(self.requests):
+            rides["end_time"] = rides["start_time"] + self._at_recorded_pace(rides)
         rides.attrs = inherited(self.requests)
         return rides.assign(passengers=self.trips["passengers"])
+
+    def _at_recorded_pace(self, rides: pd.DataFrame) -> pd.Series:
+        """How long each ride takes, going by the recorded trip of the rider who opened it."""
+        opens = (self.assignments["status"] == "new_trip").to_numpy()
+        openers = self.requests[opens].set_axis(self.assignments["trip"][opens].astype(int))
+        openers = openers.loc[rides.index]
+        ride_m, recorded_m = (
+            distances_m(*table[list(COORDINATES)].to_numpy(float).T.copy())
+            for table in (rides, openers)
+        )
+        recorded = openers["end_time"] - openers["start_time"]
+        return (recorded * (ride_m / np.maximum(recorded_m, 1))).dt.round("s")
 
     def by_hour(self) -> pd.DataFrame:
         """What became of the requests that want to start in each hour, and what a fleet drove.
@@ -261,13 +292,13 @@ class Result:
         return table.drop(columns="no_taxi") if self.legs is None else table
 
     @takes_tables
-    def by_area(self, city: City, count: str = "both_ends") -> pd.DataFrame:
+    def by_area(self, city: City, count: str = "origin") -> pd.DataFrame:
         """What became of the requests of each area.
 
         Args:
             city: A city with named areas, such as `rl.nyc()`.
-            count: With "both_ends", a request between two areas counts in both, so the rows add up
-                to more than the KPIs. With "origin" it counts once, where it starts.
+            count: With "origin", a request counts once, where it starts. With "both_ends", one
+                between two areas counts in both, so the rows add up to more than the KPIs.
 
         Returns:
             By area: the columns of `by_hour`, and the number of meeting `points`.
@@ -296,28 +327,12 @@ def _totals(finder: PairFinder, requests: Requests, answers: Answers) -> tuple[T
     """With the length of each trip."""
     totals = add_up(requests, answers)
     ends = answers.pickup[totals.opener], answers.dropoff[totals.opener]
-    metres = finder.measure.drive_m(*ends)
-    if count := np.isinf(metres).sum():
-        warn(f"The streets have no drive for {count:,} trips, so their distance is infinite.")
-    return totals, metres
+    return totals, finder.measure.drive_m(*ends)
 
 
-def _fleet_kpis(
-    finder: PairFinder, answers: Answers, totals: Totals, legs: Records | None
-) -> dict[str, float]:
-    if legs is None:
-        return {}
-    turned_away = int(np.count_nonzero(answers.reason == NO_VEHICLE))
-    km, aboard = km_of(legs, finder.roads), aboard_of(legs, totals.passengers)
-    return fleet_kpis(legs, km, aboard, int(totals.riders.sum()), turned_away)
-
-
-def kpis_of(
-    finder: PairFinder, requests: Requests, answers: Answers, legs: Records | None
-) -> dict[str, float]:
-    """A run's KPIs, without the cost of its tables."""
-    totals, driven_m = _totals(finder, requests, answers)
-    return paper_kpis(totals, driven_m) | _fleet_kpis(finder, answers, totals, legs)
+def kpis_of(finder: PairFinder, requests: Requests, answers: Answers) -> dict[str, float]:
+    """The paper's KPIs of a run, without the cost of its tables."""
+    return paper_kpis(*_totals(finder, requests, answers))
 
 
 def paper_kpis(totals: Totals, driven_m: Floats) -> dict[str, float]:
@@ -383,8 +398,14 @@ def make_result(
         },
         copy=False,
     ).rename_axis("trip")
-    kpis = pd.Series(paper_kpis(totals, driven_m) | _fleet_kpis(finder, answers, totals, legs))
-    driven = None if legs is None else legs_table(legs, finder.roads, timeline)
+    figures, driven = paper_kpis(totals, driven_m), None
+    if legs is not None:
+        turned_away = int(np.count_nonzero(answers.reason == NO_VEHICLE))
+        km, aboard = km_of(legs, finder.roads), aboard_of(legs, totals.passengers)
+        duty_s = time_on_duty_s(finder.scenario._fleet, legs, timeline, requests.start_s)
+        figures |= fleet_kpis(legs, km, aboard, int(totals.riders.sum()), turned_away, duty_s)
+        driven = legs_table(legs, finder.roads, timeline)
+    kpis = pd.Series(figures)
     return labelled_result(
         finder, source, name, assignments=assignments, trips=trips, kpis=kpis, legs=driven
     )
@@ -399,6 +420,9 @@ def labelled_result(finder: PairFinder, source: pd.DataFrame, name: str, **table
     for table in (result.legs, result.stops):
         if table is not None:
             table.attrs = inherited(requests)
+    if result.legs is not None and scenario._fleet:
+        # For `rl.maps.taxis`. As text, since pandas copies `attrs` deeply at every step.
+        result.legs.attrs["shift_ends"] = json.dumps(scenario._fleet._shifts[:, 1].tolist())
     if mark := requests.attrs.get("mark"):
         result.kpis.name = mark
         for table in (result.assignments, result.trips, result.kpis):

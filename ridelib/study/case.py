@@ -40,9 +40,8 @@ class Day:
         # Earlier releases passed over these, so their runs of such days must not be reused.
         has_limits, starts = RIDER_LIMIT in self.trips, self.trips["start_time"]
         clock_changes = not np.array_equal(Timeline.of(starts).seconds(starts), seconds(starts))
-        return (
-            digest(self.trips, "corrected") if has_limits or clock_changes else digest(self.trips)
-        )
+        used = self.trips.drop(columns="end_time", errors="ignore")  # No run reads that.
+        return digest(used, "corrected") if has_limits or clock_changes else digest(used)
 
     def packed(self) -> pd.DataFrame:
         """What a run reads of the trips, in little room: workers hold it for the whole study."""

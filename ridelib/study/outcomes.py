@@ -19,6 +19,7 @@ from ridelib.study.report import (
     NO_SPREAD,
     best_weighted,
     days_left_out,
+    has_fleet,
     how_gains_are_taken,
     sweep_of,
     whole_stories,
@@ -31,6 +32,8 @@ EMPTY = "empty: no requests"
 def _scenario_of(run: dict[str, Any]) -> Scenario:
     run["lead_time_s"] = run["lead_time_min_s"], run["lead_time_max_s"]
     options = {name: run[name] for name in OPTIONS if not pd.isna(run.get(name))}
+    if "taxis" in options:  # Runs of revision 1 leave these out where they had these values.
+        options = {"stop_s": 0, "wait_for_taxi": False} | options
     return Scenario(
         **{name: run[name] for name in SCENARIO_FIELDS if name not in OPTIONS} | options
     )
@@ -223,7 +226,8 @@ class Tables:
         Returns:
             The text.
         """
-        lines = [f"Data: {data_name(self)}."] if data_name(self) else []
+        data = [f"Data: {data_name(self)}."] if data_name(self) else []
+        lines = [*data]
         if self.outcomes:
             name, first = next(iter(self.outcomes.items()))
             gain = with_interval(first.gain.loc[first.best])
@@ -232,8 +236,11 @@ class Tables:
                 gain = with_interval(first.gain.loc[first.chosen])
                 lines.append(f"History alone chooses {first.chosen}, which gains {gain}.")
             lines += filter(None, [how_gains_are_taken(first.runs)])
-            if "km_cut" in first.runs:
-                lines += whole_stories(first.runs, ["Nearest", first.best, *with_stops(first.runs)])
+            stories = whole_stories(first.runs, ["Nearest", first.best, *with_stops(first.runs)])
+            if has_fleet(first.runs):
+                lines = [*data, f"In {name}:", *stories]
+            elif "km_cut" in first.runs:
+                lines += stories
             else:
                 served = first.daily(first.best)["served_share"].mean()
                 lines.append(f"{first.best} serves {served:.1%} of the requests there.")

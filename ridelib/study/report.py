@@ -14,7 +14,7 @@ from ridelib.simulation.story import whole_story
 NO_SPREAD = "one test day: no standard deviation"
 ONE_GRID = (
     "This is one grid of meeting points, and another may move a gain by several points. "
-    "The command's --repeat runs nine grids and seeds."
+    "With repeat=True, or the command's --repeat, a run takes nine grids and seeds."
 )
 _WIDEST_PCT = 100
 
@@ -74,10 +74,15 @@ def sweep_of(runs: pd.DataFrame) -> pd.Series:
 
 
 def best_weighted(runs: pd.DataFrame) -> str:
-    """The Weighted with the highest mean gain, or the most km where there is no gain to take."""
+    """The Weighted with the highest mean gain, or the most km where there is no gain to take.
+
+    With a fleet, it is the one with the fewest km in all.
+    """
     sweep = sweep_of(runs).index
     if sweep.empty:
         raise ValueError("runs needs a Weighted policy, and has none")
+    if has_fleet(runs) and "all_km" in runs:
+        return str(mean_kpis(runs)["all_km"][sweep].idxmin())
     score = daily_gains(runs).mean()[sweep]
     if score.isna().all():
         score = mean_kpis(runs)["saved_km"][sweep]
@@ -97,12 +102,36 @@ def mean_kpis(runs: pd.DataFrame) -> pd.DataFrame:
     return means.drop(columns="alpha")
 
 
+def has_fleet(runs: pd.DataFrame) -> bool:
+    """Whether the runs are of a limited fleet, of which saved km tell only half the story."""
+    return "total_km" in runs and bool(runs["total_km"].notna().any())
+
+
+def _fleet_headline(runs: pd.DataFrame, over: str) -> list[str]:
+    """The share served and all km, and then how those km differ from the other policy's."""
+    curve, names = sweep_of(runs).index, list(runs["policy"].unique())
+    if "all_km" not in runs:
+        return whole_stories(runs, names)
+    change = summarise(repeated_gains(runs, over, "all_km"))
+    best = best_weighted(runs) if len(curve) else None
+    shown = [name for name in names if name in (over, best) or name not in curve]
+    lines = whole_stories(runs, shown)
+    for name in (name for name in shown if name != over):
+        role = (
+            ", the weight with the fewest on these days," if name == best and len(curve) > 1 else ""
+        )
+        lines.append(
+            f"Under {name}{role} all km differ from {over}'s by {with_interval(change.loc[name])}."
+        )
+    return lines + ([how] if len(shown) > 1 and (how := how_gains_are_taken(runs)) else [])
+
+
 @takes_tables
 def headline(runs: pd.DataFrame, over: str = "Nearest") -> str:
     """`rl.gains` in a few sentences, with the share served and what the runs assume.
 
     Runs made with `overall=True` also give the cut in all km and the riders' extra time. Of a curve
-    over α, the best weight stands for all.
+    over α, the best weight stands for all. With a fleet it gives all km in place of saved km.
 
     Args:
         runs: One row a run, as from `rl.compare`, `rl.sweep` or `Study.run`.
@@ -117,6 +146,8 @@ def headline(runs: pd.DataFrame, over: str = "Nearest") -> str:
     pooled, curve = with_stops(runs), sweep_of(runs).index
     saved = mean_kpis(runs)["saved_km"].drop(pooled)
     lines = [f"Data: {data_name(runs)}."] if data_name(runs) else []
+    if has_fleet(runs):
+        return "\n".join(lines + _fleet_headline(runs, over))
     if over in pooled or saved.empty:
         return "\n".join(lines + whole_stories(runs, list(runs["policy"].unique())))
     gain = summarise(repeated_gains(runs, over))
@@ -160,6 +191,8 @@ def whole_stories(runs: pd.DataFrame, policies: list[str]) -> list[str]:
     lines = [f"{name} {whole_story(means.loc[name])}." for name in policies]
     if "km_cut" not in means:
         lines.append("For the cut in all km and the riders' extra time, run with overall=True.")
+    elif has_fleet(runs):
+        lines.append("All km count the direct distance of every request that is not served.")
     elif means["km_cut"].notna().any():
         lines.append("Both are against private taxis, which is how the unserved are counted.")
     return lines + ([assumed] if (assumed := assumptions_in(runs)) else [])

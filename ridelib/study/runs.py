@@ -18,11 +18,12 @@ from ridelib._base.digests import digest
 from ridelib._base.version import __version__
 from ridelib.policies.lookahead.policy import Lookahead
 from ridelib.scenario import LEAD_COLUMNS
-from ridelib.simulation.engine import MANY_LOST, MODEL_REVISION
+from ridelib.simulation.engine import MODEL_REVISION
 from ridelib.simulation.policy import Policy
 from ridelib.study import tasks
 from ridelib.study.case import Case, Day
 from ridelib.study.cluster import ClusterCheck, connect
+from ridelib.study.revisions import revision_for
 from ridelib.study.store import FORMAT, Store
 
 _TRIES = 3
@@ -48,6 +49,12 @@ class _Run:
         if isinstance(self.policy, Lookahead) and may_book_on_the_spot:
             particulars["corrected"] = "lead times of 0"  # Earlier releases forecast these wrongly.
         return self.case.settings | particulars
+
+    @property
+    def revision(self) -> int:
+        days = self.day, *self.case.history[:1]
+        is_recorded = any("request_time" in day.trips for day in days)
+        return revision_for(self.case.scenario, [self.policy], is_recorded)
 
     def row(self) -> dict[str, Any]:
         assert self.figures is not None
@@ -152,7 +159,7 @@ def _compute(client: Client, runs: list[_Run], store: Store, bar: tqdm) -> None:
         try:
             for run, figures in _results(client, missing):
                 if run.policy._storable:
-                    store.put(run.inputs, figures)
+                    store.put(run.inputs, run.revision, figures)
                 run.figures = figures | {"version": __version__}
                 bar.update()
         except (CancelledError, KilledWorker, CommClosedError, TimeoutError) as error:
@@ -162,13 +169,6 @@ def _compute(client: Client, runs: list[_Run], store: Store, bar: tqdm) -> None:
                     f"The study stopped ({error}). Finished runs are kept: start it again."
                 ) from error
             bar.write("A worker was lost. Sending the data again.", sys.stderr)
-
-
-def _may_lose_by_not_waiting(run: _Run) -> bool:
-    scenario = run.case.scenario
-    is_short_notice = scenario.lead_time_s[0] < scenario.max_time_diff_s
-    lost = (run.figures or {}).get("no_taxi_share", 0)
-    return bool(is_short_notice and not scenario.wait_for_taxi and lost >= MANY_LOST)
 
 
 def run_cases(
@@ -182,7 +182,7 @@ def run_cases(
     if not runs:
         raise ValueError("There is nothing to run: no chosen scenario fits this city.")
     for run in runs:
-        run.figures = store.get(run.inputs) if run.policy._storable else None
+        run.figures = store.get(run.inputs, run.revision) if run.policy._storable else None
     kept = sum(run.figures is not None for run in runs)
     print(f"{len(runs):,} runs: {kept:,} kept, {len(runs) - kept:,} to compute.", file=sys.stderr)
     if kept < len(runs):
@@ -196,9 +196,4 @@ def run_cases(
     table = pd.DataFrame([run.row() for run in runs])
     if gaps := np.count_nonzero(table["hours_without_history"]):
         warn(f"In {gaps:,} runs some test hours have no history: see hours_without_history.")
-    if any(_may_lose_by_not_waiting(run) for run in runs):
-        warn(
-            "Some fleets turn away many riders who book at short notice. With wait_for_taxi=True, "
-            "a trip may leave later to get a taxi."
-        )
     return table

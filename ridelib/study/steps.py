@@ -17,7 +17,7 @@ import pandas as pd
 from ridelib._base.checks import flag, whole
 from ridelib.data.city import City
 from ridelib.data.grid import CENTRE_OF_CELL, checked_offset, meeting_points
-from ridelib.data.requests import make_requests, with_true_times
+from ridelib.data.requests import keeps_request_times, make_requests, with_true_times
 from ridelib.scenario import Scenario
 
 Offset = tuple[float, float]
@@ -31,7 +31,7 @@ def prepare_trips(
 
     The options are those of `rl.make_requests`.
     """
-    unused = [] if lead_times == "recorded" else ["request_time"]
+    unused = [] if keeps_request_times(trips, lead_times) else ["request_time"]
     prepared = with_true_times(trips, seed, lead_times, spread_times)
     return prepared.drop(columns=unused, errors="ignore")
 
@@ -64,6 +64,11 @@ def grid_label(offset: Offset) -> str:
     return "{:g}, {:g}".format(*offset)
 
 
+def should_repeat(repeat: bool | None, is_real: bool, has_own_choice: bool) -> bool:
+    """None repeats for real trips, unless the user has chosen points, grids or seeds."""
+    return is_real and not has_own_choice if repeat is None else flag("repeat", repeat)
+
+
 def grids_and_seeds(
     grid_offsets: Iterable[Offset], seeds: Iterable[int], repeat: bool, seed: int, has_grid: bool
 ) -> list[tuple[Offset | None, int]]:
@@ -72,7 +77,7 @@ def grids_and_seeds(
     With `repeat`, these are nine grids that each have their own seed. Grids matter more than seeds,
     so that is about as precise as nine grids with three seeds each, for a third of the work.
     """
-    if flag("repeat", repeat):
+    if repeat:
         nine = enumerate(product(_SHARES_OF_CELL, _SHARES_OF_CELL))
         return [(offset if has_grid else None, seed + i) for i, offset in nine]
     offsets = dict.fromkeys(checked_offset("grid_offsets", offset) for offset in grid_offsets)

@@ -10,7 +10,6 @@ from typing import Any
 from ridelib._base.digests import digest
 from ridelib._base.files import write_text
 from ridelib._base.version import __version__
-from ridelib.simulation.engine import MODEL_REVISION
 
 FORMAT = 1
 
@@ -21,22 +20,22 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
-    def _path(self, inputs: Mapping[str, Any]) -> Path:
-        return self.folder / f"{digest(FORMAT, MODEL_REVISION, inputs)}.json"
+    def _path(self, inputs: Mapping[str, Any], revision: int) -> Path:
+        return self.folder / f"{digest(FORMAT, revision, inputs)}.json"
 
-    def put(self, inputs: Mapping[str, Any], figures: Mapping[str, float]) -> None:
+    def put(self, inputs: Mapping[str, Any], revision: int, figures: Mapping[str, float]) -> None:
         run = {
             "format": FORMAT,
-            "model_revision": MODEL_REVISION,
+            "model_revision": revision,
             "version": __version__,
             "inputs": inputs,
             "figures": {name: None if math.isnan(n) else n for name, n in figures.items()},
         }
-        write_text(self._path(inputs), json.dumps(run | {"checksum": digest(run)}) + "\n")
+        write_text(self._path(inputs, revision), json.dumps(run | {"checksum": digest(run)}) + "\n")
 
-    def get(self, inputs: Mapping[str, Any]) -> dict[str, Any] | None:
+    def get(self, inputs: Mapping[str, Any], revision: int) -> dict[str, Any] | None:
         """A run's figures and version, or None if it is missing or damaged."""
-        path = self._path(inputs)
+        path = self._path(inputs, revision)
         try:
             run = json.loads(path.read_bytes())
             if run.pop("checksum") == digest(run) and digest(run["inputs"]) == digest(inputs):

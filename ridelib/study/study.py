@@ -14,28 +14,37 @@ from ridelib._base.files import PathLike
 from ridelib._base.paths import Paths, no_files
 from ridelib.data.city import City
 from ridelib.data.days import Date, Split, days_of, split_days
-from ridelib.data.demand import synthetic_trips
+from ridelib.data.demand import is_synthetic, synthetic_trips
 from ridelib.data.frames import plain_table
+from ridelib.data.grid import CENTRE_OF_CELL
 from ridelib.data.provenance import inherited, labelled, made_in, made_with
+from ridelib.data.requests import require_volume
 from ridelib.data.tables import trip_arrays
+from ridelib.fleet.defaults import drives_taxis, fit_scenario
 from ridelib.fleet.drive_times import DriveTimes
 from ridelib.fleet.roster import SPREAD, Fleet
+from ridelib.fleet.shifts import require_cover
 from ridelib.io.cities import city_of
 from ridelib.io.columns import Columns
 from ridelib.io.points import read_points
 from ridelib.io.streets.read import read_streets
 from ridelib.io.trips.read import read_trips
-from ridelib.policies.pooling.policy import Pooling
 from ridelib.scenario import OPTIONS, SCENARIOS, Scenario
 from ridelib.simulation.compare import distinct_names
 from ridelib.simulation.policy import Policy
-from ridelib.simulation.story import assumptions, booking_text
+from ridelib.simulation.story import RECORDED_BOOKING, assumptions, booking_text
 from ridelib.streets.distances import check_coverage
 from ridelib.streets.network import Streets
 from ridelib.study.case import Case, bundles_in, chosen_scenarios, days_in, is_thin, within_history
 from ridelib.study.readings import reading_cases, reading_table
 from ridelib.study.report import sweep_of
-from ridelib.study.steps import grid_label, grids_and_seeds, points_for, prepare_trips
+from ridelib.study.steps import (
+    grid_label,
+    grids_and_seeds,
+    points_for,
+    prepare_trips,
+    should_repeat,
+)
 from ridelib.study.variations import cause_cases, cause_gains
 
 OwnScenarios = Mapping[str, Scenario | Mapping[str, Any]] | None
@@ -75,16 +84,17 @@ class Study:
         exclude: Polygons of more land where no meeting point may lie.
         points: A file or table of your own meeting points, in place of each scenario's grid.
         grid_offset: Where a grid point lies in its cell, east and north, as shares of the spacing.
-        lead_times: "recorded" or "drawn", as for `rl.make_requests`.
-        spread_times: Whether rounded starts are spread over their step.
+        lead_times: As for `rl.make_requests`, which uses recorded request times unless told not to.
+        spread_times: As for `rl.make_requests`.
         seed: For all that is drawn.
         streets: An `rl.Streets`, or a file for `rl.read_streets`. None measures straight lines.
         taxis: The size of the fleet, or an `rl.Fleet`. None has no limit.
-        drive_times: An `rl.DriveTimes`, or a source for `DriveTimes.of`.
-        fleet: Where the taxis start: "spread" over history's origins, or a file for `Fleet.of`.
-            None lets each appear at its first pick-up.
-        stop_s: The seconds that a taxi stands at each stop. None is 0.
-        wait_for_taxi: Whether a trip may leave later to get a taxi. None is False.
+        drive_times: An `rl.DriveTimes`, or a source for `DriveTimes.of`. With None, they are
+            fitted on history for a fleet and for `rl.Pooling`.
+        fleet: A file for `Fleet.of`, with the taxis' places and shifts. None, or "spread", places
+            them where history's trips start.
+        stop_s: The seconds that a taxi stands at each stop. None is 30.
+        wait_for_taxi: Whether a trip may leave later to get a taxi. None is True.
         street_columns: The `columns` of `rl.read_streets`.
         directed: As for `rl.read_streets`.
         seats_run_out: As for `rl.Scenario`, in every scenario. None is True.
@@ -126,7 +136,7 @@ class Study:
     points: PathLike | pd.DataFrame | None = None
     grid_offset: tuple[float, float] = (0.5, 0.5)
     lead_times: str | None = None
-    spread_times: bool | None = True
+    spread_times: bool | None = None
     seed: int = 0
     streets: Streets | PathLike | None = None
     taxis: int | Fleet | None = None
@@ -230,19 +240,22 @@ class Study:
     def _times(self) -> DriveTimes | None:
         return None if self.drive_times is None else DriveTimes.of(self.drive_times, self._network)
 
-    def _completed(self, scenario: Scenario) -> Scenario:
-        """The scenario with the study's streets and fleet, where it has none of its own."""
+    def _completed(self, scenario: Scenario, policies: Sequence[Policy] = ()) -> Scenario:
+        """The scenario with the study's streets and taxis, where it has none of its own."""
         shared: dict[str, Any] = {"streets": self._network, "drive_times": self._times}
         shared |= {name: getattr(self, name) for name in OPTIONS}
         unset = [name for name in shared if getattr(scenario, name) == getattr(Scenario, name)]
         full = Scenario.named(scenario, **{name: shared[name] for name in unset})
-        has_other_taxis = scenario.taxis is not None and self.fleet != SPREAD
-        if self.fleet is None or full._fleet or has_other_taxis:
-            return full
-        if self.fleet == SPREAD and full.taxis is None:
-            return full  # Other scenarios may have a number of taxis to spread.
-        assert not isinstance(full.taxis, Fleet)
-        return replace(full, taxis=Fleet.of(self.fleet, self.split.history, full.taxis, self.seed))
+        if self.fleet not in (None, SPREAD) and scenario.taxis is None and not full._fleet:
+            assert self.fleet is not None and not isinstance(full.taxis, Fleet)
+            full = replace(full, taxis=Fleet.of(self.fleet, self.split.history, full.taxis))
+        if drives_taxis(full, policies) and self.place.knows_area(full.area):
+            return fit_scenario(full, *self.split, seed=self.seed, city=self.place)
+        return full
+
+    @property
+    def _keeps_request_times(self) -> bool:
+        return "request_time" in self.split.test
 
     @cached_property
     def place(self) -> City:
@@ -267,7 +280,8 @@ class Study:
         Returns:
             Your own points if the study has any, and otherwise the scenario's grid.
         """
-        scenario, offset = self._completed(scenario), offset or self.grid_offset
+        scenario = replace(scenario, streets=scenario.streets or self._network)
+        offset = offset or self.grid_offset
         return points_for(scenario, self.place, self._given_points, offset)
 
     @property
@@ -280,11 +294,11 @@ class Study:
         """What keeps a scenario from being what its name says, on this data."""
         if name in SCENARIOS and not self.place.knows_area(scenario.area):
             return f"empty: the city has no area {scenario.area.removeprefix('not_')}"
-        if scenario.volume > self.split.test_share:
-            return f"volume capped at {self.split.test_share:.0%} of the one day"
+        if name in SCENARIOS and scenario.volume > self.split.test_share:
+            return "empty: history takes a quarter of the one day, so this volume cannot be met"
         if self.points is not None and scenario.spacing_m != Scenario.spacing_m:
             return "own points: the spacing has no effect"
-        if self.lead_times == "recorded" and scenario.lead_time_s != Scenario.lead_time_s:
+        if self._keeps_request_times and scenario.lead_time_s != Scenario.lead_time_s:
             return "recorded request times: the range of lead times has no effect"
         return ""
 
@@ -302,28 +316,33 @@ class Study:
         sweep: Sequence[Policy],
         seeds: Iterable[int] = (),
         grid_offsets: Iterable[tuple[float, float]] = (),
-        repeat: bool = False,
+        repeat: bool | None = False,
     ) -> list[Case]:
         """By scenario, grid and seed: the test days, and `sweep` on days held out of history."""
         whole = self._base_case(policies)
         held_out = within_history(replace(whole, policies=sweep))
         parts = {"test": whole} | ({"history": held_out} if held_out else {})
+        grid_offsets, seeds = list(grid_offsets), list(seeds)
+        has_own_grid = self.points is not None or tuple(self.grid_offset) != CENTRE_OF_CELL
+        is_real = not is_synthetic(self.split.test)
+        repeat = should_repeat(repeat, is_real, has_own_grid or bool(grid_offsets or seeds))
         repeats = grids_and_seeds(grid_offsets, seeds, repeat, self.seed, self.points is None)
-        scenarios = {name: self._completed(given) for name, given in scenarios.items()}
+        scenarios = {name: self._completed(given, policies) for name, given in scenarios.items()}
         for network in dict.fromkeys(
             scenario.streets for scenario in scenarios.values() if scenario.streets
         ):
             check_coverage(Scenario(streets=network), trip_arrays(self.split.test), "trips")
         for scenario in scenarios.values():
-            if scenario.taxis and scenario.area == "all":
-                ends = trip_arrays(self.split.test).ends
-                scenario._times._check_trips(ends, "trips", scenario.streets)
+            if scenario._fleet and scenario.area == "all":
+                trips = trip_arrays(self.split.test)
+                scenario._times._check_trips(trips.ends, "trips", scenario.streets)
+                require_cover(scenario._fleet, trips.wall_start_s, scenario.max_time_diff_s)
         cases = []
         for name, scenario in scenarios.items():
-            if name not in SCENARIOS:
-                self.place.require_area(scenario.area)
-            elif not self.place.knows_area(scenario.area):
+            if self._limit(name, scenario).startswith("empty"):
                 continue
+            self.place.require_area(scenario.area)
+            require_volume(scenario.volume, self.split.test_share)
             grids = {offset: self.meeting_points(scenario, offset) for offset in dict(repeats)}
             for (offset, seed), (part, case) in product(repeats, parts.items()):
                 labels = {"scenario": name, "seed": seed, "part": part}
@@ -354,7 +373,7 @@ class Study:
         workers: int | None = None,
         scheduler: str | None = None,
         overall: bool = False,
-        repeat: bool = False,
+        repeat: bool | None = None,
     ) -> pd.DataFrame:
         """Fit and run the policies in each scenario, on Dask.
 
@@ -371,9 +390,9 @@ class Study:
             workers: Local processes. None is one a core, up to 8.
             scheduler: Or the address of a Dask scheduler.
             overall: Add the figures of `Result.overall`. Such runs are kept apart from the others.
-                A study with `rl.Pooling` always has them, since that has no saved km.
+                Runs with a fleet or with `rl.Pooling` always have them.
             repeat: In place of `seeds` and `grid_offsets`, run nine grids that each have their own
-                seed. Use it for figures that you publish.
+                seed. None does so for real trips, unless you have chosen points, grids or seeds.
 
         Returns:
             One row a run, for `rl.paper.Tables`. `part` is "test" for the test days. Rows with
@@ -384,14 +403,16 @@ class Study:
             RuntimeError: If a script lacks that line.
             OSError: If the cluster cannot run the study. Finished runs are kept.
         """
-        chosen = chosen_scenarios(scenarios, own_scenarios)
+        chosen = chosen_scenarios(scenarios := list(scenarios), own_scenarios)
+        for name in scenarios:
+            require_volume(chosen[name].volume, self.split.test_share)
         alphas = [getattr(policy, "alpha", None) for policy in policies]
         curve = sweep_of(pd.DataFrame({"policy": distinct_names(policies), "alpha": alphas}))
         sweep = [policy for policy in policies if policy.name in ("Nearest", *curve.index)]
         cases = self._cases(chosen, policies, sweep, seeds, grid_offsets, repeat)
         if self.fleet == SPREAD and not any(case.scenario.taxis for case in cases):
             raise ValueError("fleet='spread' needs the number of taxis. Set taxis too.")
-        overall = overall or any(isinstance(policy, Pooling) for policy in policies)
+        overall = overall or any(drives_taxis(case.scenario, policies) for case in cases)
         cases = [replace(case, overall=overall) for case in cases]
         runs = self._computed(cases, folder, workers=workers, scheduler=scheduler)
         parts = dict.fromkeys(part for case in cases for part in case.scenario._parts().values())
@@ -402,14 +423,17 @@ class Study:
         }
         runs.attrs["history_days"] = self._history_days
         runs.attrs["notes"] = self.split.notes
-        assumed = {case.labels["scenario"]: self._assumptions(case.scenario) for case in cases}
+        assumed = {case.labels["scenario"]: self._assumptions(case) for case in cases}
         return made_with(runs, "rl.Study.run", assumptions=assumed)
 
-    def _assumptions(self, scenario: Scenario) -> str:
-        booking = booking_text(*scenario.lead_time_s)
-        if self.lead_times == "recorded":
-            booking = "booked with their recorded lead times"
-        return assumptions(scenario, min(scenario.volume, self.split.test_share), booking)
+    def _assumptions(self, case: Case) -> str:
+        scenario = case.scenario
+        booking = (
+            RECORDED_BOOKING if self._keeps_request_times else booking_text(*scenario.lead_time_s)
+        )
+        return assumptions(
+            scenario, scenario.volume, booking, drives_taxis(scenario, case.policies)
+        )
 
     def causes(
         self,
@@ -448,7 +472,7 @@ class Study:
         *,
         seeds: Iterable[int] = (),
         grid_offsets: Iterable[tuple[float, float]] = (),
-        repeat: bool = False,
+        repeat: bool | None = None,
         workers: int | None = None,
         scheduler: str | None = None,
     ) -> pd.DataFrame:

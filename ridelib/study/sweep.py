@@ -8,16 +8,26 @@ from tqdm import tqdm
 
 from ridelib._base.checks import warn
 from ridelib.data.city import City
+from ridelib.data.demand import is_synthetic
 from ridelib.data.frames import takes_tables
+from ridelib.data.grid import CENTRE_OF_CELL
 from ridelib.data.provenance import inherited, labelled, made_with, steps_of
 from ridelib.data.tables import TRIP_COLUMNS, require_columns
+from ridelib.fleet.defaults import drives_taxis, fit_scenario
 from ridelib.io.cities import city_of
 from ridelib.policies.lineup import fit_all
 from ridelib.scenario import LEAD_COLUMNS, Scenario, scenarios_of
 from ridelib.simulation.compare import compare
 from ridelib.simulation.policy import Policy
 from ridelib.simulation.story import assumptions_of
-from ridelib.study.steps import points_for, prepare_trips, requests_for
+from ridelib.study.steps import (
+    grid_label,
+    grids_and_seeds,
+    points_for,
+    prepare_trips,
+    requests_for,
+    should_repeat,
+)
 
 
 def _varied_numbers(scenarios: Mapping[str, Scenario]) -> pd.DataFrame:
@@ -44,6 +54,7 @@ def sweep(
     seed: int = 0,
     progress: bool = False,
     overall: bool = False,
+    repeat: bool | None = None,
 ) -> pd.DataFrame:
     """Run some policies in several scenarios, from trips to KPIs.
 
@@ -62,6 +73,8 @@ def sweep(
         seed: For the sample and the lead times.
         progress: Show a progress bar.
         overall: Add the figures of `Result.overall`: the cut in all km, and the riders' time.
+        repeat: Run nine grids that each have their own seed, and tell them apart in the columns
+            `grid` and `seed`. None does so for real trips on a grid, and False is the quick look.
 
     Returns:
         `rl.compare`'s table for each scenario, with its name in a `scenario` column. The last
@@ -90,16 +103,24 @@ def sweep(
     if points is not None and len({scenario.spacing_m for scenario in chosen.values()}) > 1:
         warn("With your own points, spacing_m has no effect.")
     prepared = [prepare_trips(trips, seed, lead_times, spread_times) for trips in both.values()]
+    is_real = not (is_synthetic(earlier_trips) and is_synthetic(later_trips))
+    repeat = should_repeat(repeat, is_real, has_own_choice=points is not None)
+    repeats = grids_and_seeds((), (), repeat, seed, has_grid=points is None)
     tables, assumed = [], {}
     for name, scenario in tqdm(chosen.items(), "Scenarios", unit="scenario", disable=not progress):
-        history, requests = (requests_for(trips, scenario, seed, city) for trips in prepared)
+        if has_taxis := drives_taxis(scenario, policies):
+            scenario = chosen[name] = fit_scenario(scenario, *prepared, seed=seed, city=city)
+        for offset, own_seed in repeats:
+            history, requests = (requests_for(part, scenario, own_seed, city) for part in prepared)
+            layout = points_for(scenario, city, points, offset or CENTRE_OF_CELL)
+            fitted = fit_all(policies, history, layout, scenario)
+            table = compare(requests, layout, fitted, scenario, overall=overall)
+            table.insert(0, "scenario", name)
+            labels: dict[str, Any] = {"grid": grid_label(offset)} if offset else {}
+            tables.append(table.assign(**labels, **({"seed": own_seed} if repeat else {})))
         if requests.empty:
             warn(f"Scenario {name} has no requests, and so no rows.")
-        scenario_points = points_for(scenario, city, points)
-        fitted = fit_all(policies, history, scenario_points, scenario)
-        tables.append(compare(requests, scenario_points, fitted, scenario, overall=overall))
-        assumed[name] = assumptions_of(requests, scenario)
-        tables[-1].insert(0, "scenario", name)
+        assumed[name] = assumptions_of(requests, scenario, has_taxis)
     runs = pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
     runs = runs.join(_varied_numbers(chosen), on="scenario")
     parts = (part for scenario in chosen.values() for part in scenario._parts().values())

@@ -34,7 +34,8 @@ class Job:
         if self.model_revision != MODEL_REVISION:
             raise ValueError("A worker runs another release of ridelib. Install the same on all.")
         marked = trips.copy(deep=False)
-        marked.attrs = {"share": self.share}
+        # A part that is held out of history may be too small for the volume. It is used whole.
+        marked.attrs = {"share": max(self.share, self.scenario.volume)}
         return requests_for(marked, self.scenario, self.seed, self.city)
 
 

@@ -9,7 +9,7 @@ import ridelib as rl
 from ridelib.simulation.intervals import summarise
 from tests.cases import town
 
-TRUE_GAIN, STUDIES = 20, 400
+TRUE_GAIN, STUDIES = 20, 1000
 
 
 def studies(shape, by_day, by_grid, by_seed, noise):
@@ -39,12 +39,14 @@ def coverage(runs):
         ((5, 9, 3), (4, 0, 0, 2), 1),
         ((21, 3, 1), (3, 4, 0, 2), 0.7),
         ((5, 1, 3), (1, 0, 3, 2), 0.7),
+        ((21, 1, 2), (1, 0, 1, 4), 0.93),
+        ((2, 2, 2), (1, 1, 1, 1), 1),
         ((1, 9, 3), (0, 4, 1, 2), 0),
     ],
 )
 def test_the_interval_covers_the_true_gain(shape, deviations, by_days_alone):
     runs = studies(shape, *deviations)
-    assert 0.925 <= coverage(runs) <= 0.985
+    assert coverage(runs) >= 0.94
     averaged = runs.groupby(["day", "policy"], as_index=False)["saved_km"].mean()
     assert coverage(averaged) <= by_days_alone
     assert np.allclose(*(rl.gains(each)["gain_pct"].sort_index() for each in (runs, averaged)))
@@ -54,8 +56,29 @@ def test_grids_that_each_have_one_seed_vary_as_one():
     runs = studies((5, 9, 1), 1, 4, 0, 2).query("policy in ['Nearest', '0']")
     expected = rl.gains(runs)
     pd.testing.assert_frame_equal(rl.gains(runs.assign(seed=runs["grid"] % 3)), expected)
-    with pytest.warns(UserWarning, match="several rows"):
-        pd.testing.assert_frame_equal(rl.gains(runs.drop(columns=["grid", "seed"])), expected)
+    with pytest.raises(ValueError, match="several rows"):
+        rl.gains(runs.drop(columns=["grid", "seed"]))
+
+
+def test_the_interval_is_not_needlessly_wide_where_one_source_varies_most():
+    assert coverage(studies((21, 9, 1), 1, 4, 0, 1)) < 0.975
+
+
+def test_a_policy_has_no_gain_over_itself():
+    assert (rl.gains(studies((5, 9, 1), 1, 4, 0, 2)[:: STUDIES + 1]).iloc[0, :4] == 0).all()
+
+
+def test_a_gain_over_a_negative_figure_is_its_rise_against_its_size():
+    runs = pd.DataFrame({"day": [1, 1, 2, 2], "policy": ["Nearest", "Mine"] * 2})
+    gain = rl.gains(runs.assign(km_cut=[-0.2, -0.1, -0.4, -0.3]), kpi="km_cut")
+    assert gain["gain_pct"].tolist() == pytest.approx([0, 37.5])
+
+
+def test_a_headline_gives_no_saved_km_for_pooling_under_any_name():
+    _, requests, points = town(scenario := rl.Scenario())
+    runs = rl.compare(requests, points, [rl.Nearest(), rl.Pooling()], scenario)
+    text = rl.headline(runs.replace({"Pooling": "Vans"}))
+    assert "nan" not in text and "Vans serves" in text and "cuts all km" in text
 
 
 def test_one_grid_has_students_interval():

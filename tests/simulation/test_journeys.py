@@ -11,7 +11,18 @@ from IPython.lib.pretty import pretty
 
 import ridelib as rl
 from tests import reference
-from tests.cases import NOON, SIMPLE, decisions, frame, request, run, town, town_streets, town_trips
+from tests.cases import (
+    LINE,
+    NOON,
+    SIMPLE,
+    decisions,
+    frame,
+    request,
+    run,
+    town,
+    town_streets,
+    town_trips,
+)
 from tests.policies.test_deferred import offer
 from tests.simulation.test_against_reference import both
 from tests.strategies import scenarios, seeds
@@ -46,7 +57,7 @@ def test_overall_on_paper():
     expected |= {"mean_extra_s": extra_s / 4, "served_extra_s": extra_s / 3}
     expected |= {"served_extra_p90_s": 162, "mean_abs_shift_s": 40, "alone_share": 1 / 3}
     assert result.overall.to_dict() == pytest.approx(expected, 0.01)
-    with_fleet = run(*RIDERS, scenario=replace(TEN_METRES_A_SECOND, taxis=1))
+    with_fleet = run(*RIDERS, scenario=replace(TEN_METRES_A_SECOND, taxis=rl.Fleet(LINE[:1])))
     assert with_fleet.overall["all_km"] == pytest.approx(18 + 8, 1e-4)
 
 
@@ -77,9 +88,9 @@ def test_on_streets_requests_off_the_network_count_in_the_share_served_alone(pol
 
 def test_compare_and_sweep_add_the_same_figures_and_change_no_others():
     earlier, later = town_trips(0, 500), town_trips(1, 500)
-    scenario, policies = rl.Scenario(taxis=60), [rl.Nearest(), rl.Deferred()]
+    scenario, policies = rl.Scenario(), [rl.Nearest(), rl.Deferred()]
     plain, runs = (
-        rl.sweep(earlier, later, {"few": scenario}, policies, overall=overall)
+        rl.sweep(earlier, later, {"few": scenario}, policies, overall=overall, repeat=False)
         for overall in (False, True)
     )
     assert runs[list(plain)].equals(plain)
@@ -98,14 +109,14 @@ def test_a_result_and_a_headline_tell_the_whole_story():
     facts += "volume of 0.5", "10 to 20 minutes", "20 taxis", "stops of 30 s"
     for text in (result._repr_html_(), pretty(result), rl.headline(runs)):
         assert [fact for fact in facts if fact not in text] == []
-    short = rl.headline(rl.compare(requests, points, [rl.Nearest()], scenario))
-    assert facts[0] in short and "20 taxis" in short and "overall=True" in short
+    short = rl.headline(rl.compare(requests, points, [rl.Nearest()], replace(scenario, taxis=None)))
+    assert "serves" in short and "endless taxis" in short and "overall=True" in short
 
 
 def test_counting_by_origin_adds_up_to_the_kpi():
     requests = rl.make_requests(rl.synthetic_trips(1, 20_000), rl.Scenario())
     result = rl.simulate(requests, rl.meeting_points(rl.nyc()), rl.Nearest(), rl.Scenario())
-    both_ends, origin = result.by_area(rl.nyc()), result.by_area(rl.nyc(), count="origin")
+    both_ends, origin = result.by_area(rl.nyc(), count="both_ends"), result.by_area(rl.nyc())
     assert origin["saved_km"].sum() == pytest.approx(result.kpis["saved_km"])
     assert both_ends["saved_km"].sum() > result.kpis["saved_km"] and "both ends" in repr(both_ends)
 

@@ -17,25 +17,15 @@ RECORDED = ROUNDED.assign(request_time=ROUNDED["start_time"] - pd.Timedelta("10m
 POLICIES = [rl.Nearest(), rl.Weighted(0.3), rl.Lookahead()]
 
 
-@pytest.mark.parametrize(
-    "options", [{"lead_times": "recorded"}, {"lead_times": "drawn", "seed": 3}]
-)
+@pytest.mark.parametrize("options", [{}, {"lead_times": "drawn", "seed": 3}])
 def test_all_three_give_the_same_runs(tmp_path, options):
     study, scenario = rl.Study(RECORDED, **options), rl.SCENARIOS["high_walking"]
-    swept = rl.sweep(
-        *rl.split_days(RECORDED), ["high_walking"], POLICIES, spread_times=True, **options
-    )
+    swept = rl.sweep(*rl.split_days(RECORDED), ["high_walking"], POLICIES, **options)
     stored = study.run(POLICIES, tmp_path, ["high_walking"], workers=1).query("part == 'test'")
     explored = [CachedDay(study).result(scenario, policy.name) for policy in POLICIES]
-    assert swept["saved_km"].nunique() == 3
+    assert swept["saved_km"].nunique() == 3 * 9
     assert swept["saved_km"].tolist() == stored["saved_km"].tolist()
-    assert swept["saved_km"].tolist() == [result.kpis["saved_km"] for result in explored]
-
-
-def test_a_sweep_leaves_rounded_starts_alone_and_a_study_spreads_them():
-    with pytest.warns(UserWarning, match="rounded to 5 min"):
-        swept = rl.sweep(*rl.split_days(ROUNDED), ["base"], [rl.Nearest()])
-    assert "spread" not in swept.attrs["data"] and "spread" in rl.Study(ROUNDED).data
+    assert swept["saved_km"][:3].tolist() == [result.kpis["saved_km"] for result in explored]
 
 
 @pytest.mark.parametrize("nothing", [[], (), "", ROOT.glob("no such file*")])
