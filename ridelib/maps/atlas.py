@@ -10,6 +10,7 @@ import shapely
 
 from ridelib.data.city import City
 from ridelib.data.frames import takes_tables
+from ridelib.data.provenance import steps_of
 from ridelib.data.tables import COORDINATES, point_arrays, require_columns
 from ridelib.io.cities import city_of
 from ridelib.maps.labels import Label
@@ -26,6 +27,7 @@ from ridelib.maps.layers import (
     size_key,
 )
 from ridelib.maps.page import Map
+from ridelib.maps.trace import trips_near
 from ridelib.plot.style import BLACK, BLUE, GREY, ORANGE, PALETTE
 
 _MOSTLY = 0.6
@@ -62,6 +64,8 @@ def points(points: pd.DataFrame, city: City | None = None, **options: Any) -> Ma
     areas = city.areas if city.neighbourhoods else {}
     labels = [Label.of(shape, name) for name, shape in areas.items()]
     note = ""
+    if city._trace and "rl.read_points" not in steps_of(points):  # They lie around the trips.
+        layer.trips = trips_near(city._trace, shapely.get_coordinates(layer.shapes))
     if city._trace and "bounds" not in options:  # Stray trips have points far away.
         ends = shapely.get_coordinates(city._trace)
         options["bounds"] = frame_around(ends, np.ones(len(ends)), tail=0.01)
@@ -110,7 +114,7 @@ def balance_map(
     kinds = {f"Mostly {n.lower()}": (c, leads[n]) for n, c in zip(counts, PALETTE, strict=False)}
     kinds["About as many of each"] = GREY, ~leads.any(axis=1)
     note = f"A circle grows with all of them together, in a square of {cell_m:,} m."
-    layers = cell_layers(counts, cell_m, city, total, kinds)
+    layers = cell_layers(counts, cell_m, city, total, kinds, counts.max(axis=1))
     return Map("Demand", city, layers, data, note, **options)
 
 

@@ -12,7 +12,7 @@ from ridelib.data.frames import takes_tables
 from ridelib.data.provenance import labelled
 from ridelib.data.tables import trip_arrays
 from ridelib.maps.atlas import city_around
-from ridelib.maps.layers import Layer, frame_around
+from ridelib.maps.layers import Layer, cell_layers, count_in_cells, frame_around
 from ridelib.maps.page import Map
 from ridelib.maps.streets import all_strokes
 from ridelib.method.geometry import METRES_PER_DEGREE
@@ -21,7 +21,8 @@ from ridelib.scenario import require_streets
 from ridelib.streets.distances import joins_m
 from ridelib.streets.network import FAR_M, OFF_NETWORK_M, Streets
 
-_MOST_VERTICES, _MOST_ENDS = 40_000, 2000  # Of each layer.
+_MOST_VERTICES = 40_000  # Of each layer.
+_FRAMING_NODES = 2000
 
 
 def _lines(name: str, lines: Any, colour: str, width: float) -> list[Layer]:
@@ -39,7 +40,8 @@ def _joined(segments: Floats) -> Any:
     return shapely.get_parts(shapely.line_merge(lines))
 
 
-def _far_ends(streets: Streets, requests: pd.DataFrame) -> tuple[list[Layer], str]:
+def _far_ends(streets: Streets, requests: pd.DataFrame, city: City) -> tuple[list[Layer], str]:
+    """The ends that lie far from the streets, counted in squares."""
     ends = trip_arrays(requests, "requests").ends
     away_m, places = joins_m(streets, *ends), np.column_stack(ends).reshape(-1, 2, 2)
     is_off = away_m > OFF_NETWORK_M
@@ -49,10 +51,11 @@ def _far_ends(streets: Streets, requests: pd.DataFrame) -> tuple[list[Layer], st
     }
     layers = []
     for name, (chosen, colour) in kinds.items():
-        step = chosen.sum() // _MOST_ENDS + 1
-        details = pd.DataFrame({"To the network (m)": away_m[chosen][::step].round()})
-        points = shapely.points(places[chosen][::step])
-        layers.append(Layer(f"{name} ({chosen.sum():,})", points, colour, details, 2, weight=1))
+        origins, destinations = (tuple(places[chosen[:, end], end].T) for end in (0, 1))
+        counts, cell_m = count_in_cells({"Origins": origins, "Destinations": destinations})
+        total = counts.sum(axis=1)
+        kind = {f"{name} ({chosen.sum():,})": (colour, total > 0)}
+        layers += cell_layers(counts, cell_m, city, total, kind, counts.max(axis=1))
     off = is_off.any(axis=1).sum()
     return layers, f"{off:,} of {len(requests):,} requests have an end off the network."
 
@@ -80,15 +83,16 @@ def network(
     for (reason, segments), colour in zip(streets._dropped.items(), (PURPLE, ORANGE), strict=False):
         layers += _lines(f"Dropped: {reason.lower()}", _joined(segments), colour, 1.4)
     nodes, note = streets._nodes[["lon", "lat"]], ""
-    places = nodes.to_numpy()[:: len(nodes) // _MOST_ENDS + 1]
+    places = nodes.to_numpy()[:: len(nodes) // _FRAMING_NODES + 1]
+    city = city or city_around(pd.DataFrame(places, columns=["lon", "lat"]))
     if requests is not None and len(requests):
-        ends, note = _far_ends(streets, requests)
+        ends, note = _far_ends(streets, requests, city)
         layers += ends
         places = np.vstack([places, *(shapely.get_coordinates(layer.shapes) for layer in ends)])
     options.setdefault("bounds", frame_around(places, np.ones(len(places))))
     page = Map(
         "The streets, and where requests join them" if note else "The streets",
-        city or city_around(pd.DataFrame(places, columns=["lon", "lat"])),
+        city,
         layers,
         requests,
         note,

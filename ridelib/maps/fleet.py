@@ -1,11 +1,13 @@
 """An hour of a fleet's taxis."""
 
+import json
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
 
+from ridelib._base.arrays import Floats, Ints
 from ridelib._base.checks import whole
 from ridelib.data.city import City
 from ridelib.data.frames import takes_tables
@@ -14,8 +16,23 @@ from ridelib.io.cities import city_of
 from ridelib.maps.layers import Layer
 from ridelib.maps.page import Map
 from ridelib.plot.style import BLUE, GREY, RED
+from ridelib.scenario import DAY_S
 
 _STEP_S, _MOST_TAXIS = 120, 800  # That keeps a page under 5 MB.
+
+
+def _in_service_until_s(legs: pd.DataFrame, start_s: Ints, end_s: Ints) -> Floats:
+    """By leg, in order of taxi and time: until when its taxi is on it, or waits at its end.
+
+    A fleet's taxi waits until its shift is over. Any other leaves service after its last leg.
+    """
+    taxi = legs["taxi"].to_numpy()
+    has_next = np.r_[taxi[1:] == taxi[:-1], False]
+    if "shift_ends" not in legs.attrs:
+        return np.where(has_next, np.roll(start_s, -1), end_s).astype(float)
+    shift_end_s = np.array(json.loads(legs.attrs["shift_ends"]))[taxi]
+    off_duty_s = np.nan_to_num(start_s + (shift_end_s - start_s) % DAY_S, nan=np.inf)
+    return np.minimum(np.where(has_next, np.roll(start_s, -1), np.inf), off_duty_s)
 
 
 @takes_tables
@@ -47,15 +64,11 @@ def taxis(
     if hours.empty:
         raise ValueError("No ride starts" + (f" in hour {hour}" if hour is not None else ""))
     moments_s = int(hours.mode().iloc[0]) * 3600 + np.arange(0, 3600, _STEP_S)
-    # Pooling's endless taxis make one trip each, and then leave service.
-    are_endless = "passengers" in legs and loaded.all() and legs["trip"].nunique() == len(set(taxi))
-    until_s = end_s if are_endless else np.full(len(legs), moments_s[-1] + 1)
+    until_s = _in_service_until_s(legs, start_s, end_s)
     is_working = (start_s <= moments_s[-1]) & (until_s > moments_s[0])
     working = pd.Series(taxi[is_working]).drop_duplicates()
     shown = np.isin(taxi, working.sample(min(len(working), _MOST_TAXIS), random_state=0))
-    # A taxi is on a leg, or at its end, until its next leg starts.
-    next_s = np.where(np.r_[taxi[1:] == taxi[:-1], False], np.roll(start_s, -1), until_s)
-    now = (start_s[shown, None] <= moments_s) & (moments_s < next_s[shown, None])
+    now = (start_s[shown, None] <= moments_s) & (moments_s < until_s[shown, None])
     row, step = np.nonzero(now)
     row = np.flatnonzero(shown)[row]
     done = np.minimum((moments_s[step] - start_s[row]) / np.maximum(end_s - start_s, 1)[row], 1)
@@ -74,6 +87,8 @@ def taxis(
         layer.step = step[rows]
     steps = list(pd.DatetimeIndex(as_datetimes(moments_s)).strftime("%H:%M"))
     some = f"A random {_MOST_TAXIS} of" if len(working) > _MOST_TAXIS else "All"
-    note = f"{some} {len(working):,} taxis, drawn along straight lines."
+    note = f"{some} {len(working):,} taxis in service, drawn along straight lines."
     title = f"Taxis from {steps[0]}"
-    return Map(title, city or city_of(legs), layers, legs, note, steps=steps, **options)
+    return Map(
+        title, city or city_of(legs), layers, legs, note, steps=steps, single_trips=True, **options
+    )

@@ -74,6 +74,7 @@ def shared(
     )
     widths = scaled(top["saved_km"], _WIDEST, least=0)
     layer = Layer("From pick-up to drop-off", arrows(ends), BLUE, details, widths, 0.6)
+    layer.trips = top["riders"]
     note = "Nobody shares."
     if len(top):
         share = top["saved_km"].sum() / flows["saved_km"].sum()

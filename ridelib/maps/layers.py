@@ -15,6 +15,7 @@ from ridelib.plot.style import LAND, PARK
 Bounds = tuple[float, float, float, float]
 PAIR = ["pickup_point", "dropoff_point"]
 MOST_SHAPES = 10_000
+LEAST_TRIPS = 5  # What is passed on shows no place that fewer trips share.
 _CELL_SIZES_M = (100, 150, 200, 300, 400, 600, 1000, 2000, 5000, 10_000, 50_000)
 _CELLS_ACROSS = 75
 _TAIL = 0.004  # The share of a map's weight that may lie beyond each side of its frame.
@@ -33,6 +34,7 @@ class Layer:
     weight: Any = None  # How much each shape counts for the frame. With none, all are inside it.
     in_metres: bool = False  # Whether a point's radius is.
     step: Any = None  # For a map with a slider: the step at which each shape shows.
+    trips: Any = None  # How many trips share each shape, where it says something of their places.
 
     def each(self, values: Any) -> Floats:
         return np.broadcast_to(np.asarray(values, float), len(self.shapes))
@@ -42,6 +44,13 @@ class Layer:
             return self
         shown = np.asarray(self.step) == step
         return replace(self, shapes=self.shapes[shown], size=self.each(self.size)[shown])
+
+    def without_rare_places(self) -> "Layer":
+        if self.trips is None or (kept := self.each(self.trips) >= LEAST_TRIPS).all():
+            return self
+        by_shape = ("size", "trips", *(() if self.weight is None else ("weight",)))
+        numbers: dict[str, Any] = {name: self.each(getattr(self, name))[kept] for name in by_shape}
+        return replace(self, shapes=self.shapes[kept], details=self.details[kept], **numbers)
 
     def dimensions(self) -> int:
         return int(shapely.get_dimensions(self.shapes[0])) if len(self.shapes) else 0
@@ -137,11 +146,11 @@ def point_layer(
     colour: str,
     size: Any,
     details: Mapping[str, Any] | None = None,
-    weight: Any = None,
+    trips: Any = None,
 ) -> Layer:
     table = pd.DataFrame({"Point": ids, "Place": city._point_names(points, ids), **(details or {})})
     shapes = shapely.points(points[["lon", "lat"]].to_numpy(float)[ids])
-    return Layer(name, shapes, colour, table, size, weight=weight)
+    return Layer(name, shapes, colour, table, size, weight=trips, trips=trips)
 
 
 def pair_ends(pairs: pd.DataFrame, points: pd.DataFrame) -> Floats:
@@ -200,8 +209,12 @@ def cell_layers(
     city: City,
     amount: pd.Series,
     kinds: Mapping[str, tuple[str, pd.Series]],
+    trips: pd.Series,
 ) -> list[Layer]:
-    """One circle in each square, so that none covers another. `kinds` are colours and squares."""
+    """One circle in each square, so that none covers another. `kinds` are colours and squares.
+
+    `amount` gives a circle its size, and at least so many `trips` lie in its square.
+    """
     radius_m = pd.Series(scaled(amount, 0.5 * cell_m, least=0.12 * cell_m), counts.index)
     layers = []
     for name, (colour, chosen) in kinds.items():
@@ -213,5 +226,6 @@ def cell_layers(
             {"Place": city.names_at(lon, lat)} | dict(in_class.reset_index(drop=True))
         )
         shapes, size = shapely.points(lon, lat), radius_m[chosen]
-        layers.append(Layer(name, shapes, colour, details, size, 0.9, amount[chosen], True))
+        layer = Layer(name, shapes, colour, details, size, 0.9, amount[chosen], in_metres=True)
+        layers.append(replace(layer, trips=trips[chosen]))
     return layers

@@ -22,7 +22,7 @@ from ridelib.simulation.result import Result
 def _stops_of(result: Result, taxi: int | None, hour: int | None) -> pd.DataFrame:
     """One taxi's rows of `stops`, for the whole trips of the riders who start in an hour."""
     assert result.stops is not None
-    rows = result.assignments.index.to_flat_index().get_indexer(pd.Index(result.stops["request"]))
+    rows = result._stop_rows
     stops = result.stops.assign(row=rows, trip=result.assignments["trip"].to_numpy()[rows])
     is_in_hour = in_hour(result.requests, hour)[rows]
     stops = stops[stops["trip"].isin(stops["trip"][is_in_hour])]
@@ -121,5 +121,5 @@ def route(
     riders = stops["boards"].sum()
     note = f"{riders} requests at {len(labels)} stops. A wider line has more people aboard."
     title = f"Taxi {stops['taxi'].iloc[0]} under {result.name}{when(hour)}"
-    options = {"streets": result.scenario.streets, "labels": labels} | options
+    options = {"streets": result.scenario.streets, "labels": labels, "single_trips": True} | options
     return Map(title, city or city_of(result.requests), layers, result.requests, note, **options)

@@ -4,6 +4,7 @@ import base64
 import html
 import io
 import json
+import operator
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -19,10 +20,11 @@ from ridelib._base.checks import warn
 from ridelib._base.files import atomic, write_text
 from ridelib.data.city import City, require_city
 from ridelib.data.days import data_name
+from ridelib.data.demand import is_synthetic
 from ridelib.data.provenance import labelled
 from ridelib.data.towns import TOWNS_CREDIT
 from ridelib.maps.labels import MOST_LABELS, Label, large_circles, place_labels
-from ridelib.maps.layers import Bounds, Layer, base_layers, frame_of
+from ridelib.maps.layers import LEAST_TRIPS, Bounds, Layer, base_layers, frame_of
 from ridelib.maps.picture import draw_map, figure_inches
 from ridelib.maps.streets import street_layers
 from ridelib.maps.trace import TRACE_NOTE, draw_trace, trace_overlay
@@ -205,7 +207,8 @@ class Map(folium.Map):
     It needs no tiles, and its layer control offers OpenStreetMap's.
 
     Add to it as to any folium map. `title`, `note` and `caption` may be changed. Its picture, in
-    `draw`, in `save` and in a cell's output, has ridelib's layers alone.
+    `draw`, in `save` and in a cell's output, has ridelib's layers alone. `shows_single_trips` says
+    that it follows real riders or their taxis one by one, and so is not for passing on.
     """
 
     def __init__(
@@ -223,6 +226,7 @@ class Map(folium.Map):
         steps: Sequence[str] = (),
         streets: Streets | None = None,
         sizes: dict[str, float] | None = None,
+        single_trips: bool = False,
     ) -> None:
         require_city(city)
         if isinstance(tiles, str) and "carto" in tiles.lower() and "key=" not in tiles:
@@ -234,6 +238,9 @@ class Map(folium.Map):
         super().__init__(tiles=tiles, control_scale=True, prefer_canvas=many, zoom_snap=0.25)
         self.title, self.city, self.layers, self.note = title or default_title, city, layers, note
         self.caption, self.steps = "" if data is None else data_name(data), steps
+        self._is_real = data is None or not is_synthetic(data)
+        self.shows_single_trips = single_trips and self._is_real
+        self._options: dict[str, Any] = {"tiles": tiles, "labels": labels, "steps": steps}
         self.bounds: Bounds = bounds or frame_of(layers) or city.boundary.bounds
         self.labels = [*labels, *place_labels(city, layers, self.bounds)]
         self._sizes, self._trace = (
@@ -258,6 +265,20 @@ class Map(folium.Map):
         west, south, east, north = self.bounds
         self.fit_bounds([[south, west], [north, east]])
         self._built_in, self._last = set(self._children), list[str]()
+
+    def without_rare_places(self) -> "Map":
+        """The map to pass on: without the places that fewer than five real trips share."""
+        layers = [layer.without_rare_places() for layer in self.layers]
+        if not self._is_real or all(map(operator.is_, layers, self.layers)):
+            return self
+        note = f"{self.note} Places with fewer than {LEAST_TRIPS} trips are left out.".strip()
+        options: dict[str, Any] = {**self._options, "streets": self._streets, "sizes": self._sizes}
+        page = Map(self.title, self.city, layers, None, note, bounds=self.bounds, **options)
+        page.caption = self.caption
+        for name, child in self._children.items():
+            if name not in self._built_in:
+                page.add_child(child, name)
+        return page
 
     @property
     def _credit(self) -> str:

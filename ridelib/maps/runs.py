@@ -1,6 +1,7 @@
 """Maps of what comes out of a run. An `hour` keeps the requests that want to start in it."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,7 @@ REASONS = {
     "too_late": ("Cannot get there in time", PURPLE),
     "off_network": ("Off the streets", ORANGE),
     "no_taxi": ("No taxi", BLACK),
+    "zero_length": ("Ends where it starts", SKY),
 }
 # These keep a page for a whole day under 5 MB.
 _MOST_PLAYED, _MOST_NEARBY = 9000, 25
@@ -148,8 +150,8 @@ def lead_map(
         ids = np.flatnonzero(sign * lead > 0)
         label = f"More often by {name}; it uses {np.count_nonzero(counts):,} points"
         details = {f"Trips by {policy}": counts[ids] for policy, counts in use.items()}
-        weight = (first + second)[ids]
-        layers.append(point_layer(label, points, city, ids, colour, sizes[ids], details, weight))
+        layer = point_layer(label, points, city, ids, colour, sizes[ids], details, counts[ids])
+        layers.append(replace(layer, weight=(first + second)[ids]))
     note = "A larger circle is a larger difference in trips. Equal counts are not shown."
     ring = _marked_in_the_paper()
     used = points[["lon", "lat"]].to_numpy(float)[lead != 0]
@@ -227,13 +229,15 @@ def unserved(
             for key, (text, _) in REASONS.items()
         }
     )
-    commonest = counts.idxmax(axis=1)
+    commonest, total = counts.idxmax(axis=1), counts.sum(axis=1)
+    can_occur = {"off_network": result.scenario.streets, "no_taxi": result.scenario.taxis}
+    can_occur["zero_length"] = reasons.eq("zero_length").any()
     kinds = {
         f"{text} ({counts[text].sum():,})": (colour, commonest == text)
         for key, (text, colour) in REASONS.items()
-        if {"off_network": result.scenario.streets, "no_taxi": result.scenario.taxis}.get(key, True)
+        if can_occur.get(key, True)
     }
-    layers = cell_layers(counts, cell_m, city, counts.sum(axis=1), kinds)
+    layers = cell_layers(counts, cell_m, city, total, kinds, total)
     note = f"A circle has the colour of the commonest reason in its square of {cell_m:,} m."
     options = over_its_streets(result, options)
     return Map(f"Unserved requests{when(hour)}", city, layers, result.requests, note, **options)
@@ -283,6 +287,7 @@ def playback(
         result.requests,
         note,
         steps=list(times),
+        single_trips=True,
         **over_its_streets(result, options),
     )
 
@@ -353,7 +358,7 @@ def decision(why: Explanation, city: City | None = None, **options: Any) -> Map:
     if why.answer["status"] == "shared":
         note += f" It joins trip {why.answer['trip']}, so the scores did not decide."
     title = f"Request {why.request.name}: {why.answer['status'].replace('_', ' ')}"
-    options = {"bounds": frame_of(layers[:1]), "labels": labels} | options
+    options = {"bounds": frame_of(layers[:1]), "labels": labels, "single_trips": True} | options
     return Map(title, city, layers, why.pairs, note, **over_its_streets(why, options))
 
 
@@ -368,7 +373,7 @@ def change_map(
     net = counts["Gain service"] - counts["Lose it"]
     kinds = {"More served": (BLUE, net > 0), "Fewer served": (RED, net < 0)}
     note = f"Net change by origin, in squares of {cell_m:,} m."
-    layers = cell_layers(counts, cell_m, city, net, kinds)
+    layers = cell_layers(counts, cell_m, city, net, kinds, counts.sum(axis=1))
     for layer in layers:
         layer.weight = 1  # Quiet places are those that lose, so the frame must hold them.
     return Map("Who gains and who loses service", city, layers, requests, note, **options)
