@@ -53,12 +53,12 @@ def _parser() -> argparse.ArgumentParser:
         job.add_argument(
             "--fleet",
             metavar="FILE",
-            help="where the taxis start: a table, or 'spread' (default: at their first pick-up)",
+            help="the taxis' places and shifts (default: where history's trips start)",
         )
         job.add_argument(
             "--repeat",
-            action="store_true",
-            help="run nine grids, each with its own seed, as a figure that you publish needs",
+            action=argparse.BooleanOptionalAction,
+            help="run nine grids, each with its own seed (default: for real trips on a grid)",
         )
         job.add_argument(
             "--reading",
@@ -126,6 +126,8 @@ def _shorthands(arguments: argparse.Namespace, notebooks: Sequence[Any]) -> dict
     options: dict[str, dict[str, Any]] = {}
     if arguments.repeat:
         options["--repeat"] = {"repeat": True}
+    elif arguments.repeat is not None and "repeat" in saved:
+        options["--no-repeat"] = {"repeat": False}
     if arguments.reading == "tables":
         options["--reading tables"] = BEST_FIT
     for option, parameters in options.items():
@@ -140,6 +142,7 @@ def _shorthands(arguments: argparse.Namespace, notebooks: Sequence[Any]) -> dict
 def _run_job(arguments: argparse.Namespace) -> None:
     # Imported here, so that --help does not wait for papermill.
     from ridelib.pipeline.notebooks import NOTEBOOKS, chain_to, find_notebook, notebooks_in
+    from ridelib.pipeline.records import REPORT, Records
     from ridelib.pipeline.runner import changed_settings, checked_parameters, run_notebooks
 
     notebooks = [find_notebook(name) for name in JOBS[arguments.command][1]]
@@ -167,6 +170,8 @@ def _run_job(arguments: argparse.Namespace) -> None:
     given = _shorthands(arguments, notebooks) | dict(arguments.parameters) | named
     parameters = checked_parameters(notebooks, given)
     out = Path(given.get("out") or arguments.out).expanduser().absolute()
+    if arguments.command != "notebook":
+        Records(out).written.require_free(REPORT)
     if changed := changed_settings(notebooks, parameters):
         print("Settings that differ from the shipped ones:", *changed, sep="\n  ", flush=True)
     print("", *run_notebooks(notebooks, parameters, out), sep="\n")

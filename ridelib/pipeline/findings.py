@@ -9,6 +9,7 @@ from ridelib.simulation.intervals import summarise
 from ridelib.study.report import (
     assumptions_in,
     best_weighted,
+    has_fleet,
     how_gains_are_taken,
     mean_kpis,
     says_nothing,
@@ -16,6 +17,7 @@ from ridelib.study.report import (
 )
 
 _SHOWN = ["served_share", "km_cut", "served_extra_s", "saved_km"]
+_SHOWN_WITH_FLEET = ["served_share", "all_km", "empty_km", "km_cut", "served_extra_s"]
 
 
 def _per_cent(share: float) -> str:
@@ -29,13 +31,20 @@ def _offer(policy: pd.Series) -> str:
     )
 
 
-def _km(policy: pd.Series, nearest: pd.Series) -> str:
+def _km(policy: pd.Series, nearest: pd.Series, is_fleet: bool) -> str:
     def change(figures: pd.Series) -> str:
         return f"{_per_cent(figures['km_cut'])} {'fewer' if figures['km_cut'] >= 0 else 'more'}"
 
+    sentence = f"Taxis drive {change(policy)} km than if everyone took a taxi of their own."
+    if is_fleet:
+        sentence = (
+            f"The fleet drives {policy['total_km']:,.0f} km a day, {policy['empty_km']:,.0f} of "
+            f"them empty. With the requests that it turns down, that makes {policy['all_km']:,.0f} "
+            f"km: {change(policy)} than if everyone drove their own car."
+        )
     return (
-        f"Taxis drive {change(policy)} km than if everyone took a taxi of their own. With the "
-        f"nearest meeting points in place of the paper's policy, they drive {change(nearest)}."
+        f"{sentence} With the nearest meeting points in place of the paper's policy, it is "
+        f"{change(nearest)}."
     )
 
 
@@ -72,20 +81,23 @@ def plain_findings(
     policy, gain = means.loc[best], summarise(repeated_gains(runs))
     findings = [_offer(policy)]
     if not math.isnan(policy.get("served_extra_s", math.nan)):
-        findings += [_km(policy, means.loc["Nearest"]), _time(policy)]
-    if math.isnan(gain.loc[best, "gain_pct"]):
+        findings += [_km(policy, means.loc["Nearest"], has_fleet(runs)), _time(policy)]
+    table = means.filter(_SHOWN).join(gain[["gain_pct"]])
+    if has_fleet(runs):  # Saved km take no account of empty driving.
+        table = means.filter(_SHOWN_WITH_FLEET)
+    elif math.isnan(gain.loc[best, "gain_pct"]):
         findings.append(
             "With the nearest meeting points, nobody shares. That takes many more trips."
         )
     else:
         findings.append(_gain(gain.loc[best]))
 
-    curve = sweep_of(runs).index
-    table = means.filter(_SHOWN).join(gain[["gain_pct"]]).drop(curve.drop(best))
+    table = table.drop(sweep_of(runs).index.drop(best))
     caveats = [f"The paper's policy is {best} here."]
     if weights_tried > 1:
         caveats.append("Its weight is the best on these days, which flatters it a little.")
-    if with_stops(runs):
+    if with_stops(runs) and not has_fleet(runs):
         caveats.append("Saved km do not apply to pooling, whose taxis stop on the way.")
-    caveats += filter(None, [how_gains_are_taken(runs), assumptions_in(runs)])
+    how = "" if has_fleet(runs) else how_gains_are_taken(runs)
+    caveats += filter(None, [how, assumptions_in(runs)])
     return findings, table, caveats

@@ -54,9 +54,8 @@ WEIGHTED_OPTIONS = {
     for name in ("overlap_radius", "overlap_formula", "popularity", "overlap_window_s")
 }
 _POLICIES = {"alphas": [*ALPHAS], "policies": []} | WEIGHTED_OPTIONS
-_REPEATS: dict[str, Any] = {"repeat": False, "grid_offsets": [], "seeds": []}
+_REPEATS: dict[str, Any] = {"repeat": None, "grid_offsets": [], "seeds": []}
 _CLUSTER, _TILES = {"workers": None, "scheduler": None}, {"tiles": None}
-_GRID_OFFSETS = [[0.5, 0.5], [0.17, 0.83], [0.83, 0.17]]
 # A test keeps the notebooks' own cells equal to these. Every notebook also has `out`.
 SHIPPED: dict[str, dict[str, Any]] = {
     "00_index": {"trips_per_day": 100_000},
@@ -72,8 +71,8 @@ SHIPPED: dict[str, dict[str, Any]] = {
     | _CLUSTER,
     "08_replication": {"offsets_each_way": 3, "seed_count": 5} | _CLUSTER,
     "09_beyond": {
-        "grid_offsets": _GRID_OFFSETS,
-        "repeat": False,
+        "grid_offsets": [],
+        "repeat": None,
         "alphas": [0, 0.1, 0.2, 0.3, 0.4, 0.5],
         "shifts_s": [0, 60, 120, 180, 240, 300],
         "notices_s": [0, 120, 300, 450, 600, 900, 1200, 1800],
@@ -81,15 +80,16 @@ SHIPPED: dict[str, dict[str, Any]] = {
         "bound_days": 5,
         "time_limit_s": 60,
     },
-    "10_your_policy": {"busy_alpha": 0.4, "costs_per_km": [0.5, 1, 2, 4], "workers": 1},
+    "10_your_policy": {"busy_alpha": 0.4, "costs_per_km": [0.5, 1, 2, 4], "workers": 1}
+    | {"repeat": None},
     "11_placement": {"spacings_m": [900, 600, 450], "n": None, "min_distance_m": 300, "alpha": 0.3}
-    | {"sites": None, "keep": None, "tiles": None},
+    | {"sites": None, "keep": None, "repeat": None, "tiles": None},
     "12_explorer": _DATA | {"synthetic_days": 2, "own_scenarios": None} | _TILES,
     "13_streets": {
         "alphas": [0, 0.1, 0.2, 0.3, 0.5, 0.7, 1],
         "spacings_m": [200, 300, 400, 500, 600, 800],
     }
-    | {"grid_offsets": _GRID_OFFSETS, "repeat": False, "alpha": 0.3, "tiles": None},
+    | {"grid_offsets": [], "repeat": None, "alpha": 0.3, "tiles": None},
     "14_fleet": {"alpha": 0.3, "fleet_sizes": [0.7, 0.85, 1, 1.1, 1.2, 1.5, 2], "map_day": None}
     | {"hour": None, "tiles": None, "boarding_s": 30},
     "15_services": {"map_day": None, "hour": None, "hours": 1, "alpha": 0.3, "boarding_s": 30}

@@ -1,8 +1,10 @@
 """One page to pass on: the findings, figures and assumptions of all stages in a folder."""
 
 import base64
+import csv
 import html
 import re
+import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -14,7 +16,15 @@ from ridelib._base.version import __version__
 from ridelib.pipeline.findings import plain_findings
 from ridelib.pipeline.notebooks import NOTEBOOKS, notebooks_in
 from ridelib.pipeline.parameters import FREE, PATHS, scenario_in, unshipped
-from ridelib.pipeline.records import Record, Records, StaleInput
+from ridelib.pipeline.records import (
+    REPORT,
+    Record,
+    Records,
+    StaleInput,
+    has_real_trips,
+    is_superseded,
+    parameters_of,
+)
 from ridelib.scenario import MEANINGS, SCENARIO_FIELDS
 from ridelib.study.readable import heading_of, readable
 from ridelib.study.report import sweep_of
@@ -32,7 +42,7 @@ _CREDIT = (
     "Research Part D. All figures are simulated, and assume that every rider accepts the offer."
 )
 _FIGURE_TITLES = {
-    "demand_in_time": "When people travel, and how far ahead they book",
+    "demand_in_time": "When people travel, and the lead times of their requests",
     "demand_in_space": "Where trips start and end",
     "figure5_meeting_points": "The meeting points",
     "streets_network": "The streets",
@@ -75,6 +85,8 @@ class _Report:
 
     def __init__(self, root: Path) -> None:
         self.root, self.stages, self.left_out = root, dict[str, Record](), list[str]()
+        self.superseded = list[str]()
+        self.with_single_trips = set[str]()  # Their maps are from a release that showed those.
         records = Records(root)
         for stage in records.stages():
             try:
@@ -86,6 +98,10 @@ class _Report:
                 self.left_out.append(stage)
             elif stage not in _ONLY_FOR_LEARNING:
                 self.stages[stage] = found[stage]
+                if any(is_superseded(*each) for each in found.items()):
+                    self.superseded.append(stage)
+                if found[stage]["model_revision"] == 1 and any(map(has_real_trips, found.values())):
+                    self.with_single_trips.add(stage)
         paths = {str(root), *(path for each in self.stages.values() for path in _paths_in(each))}
         self.paths = sorted(paths, key=len, reverse=True)
         self.titles = {stage: found[0].title for stage, found in notebooks_in(NOTEBOOKS).items()}
@@ -152,10 +168,13 @@ class _Report:
             written = (
                 re.fullmatch(r"figures/(.*)\.png", file) for file in record.get("outputs", ())
             )
-            texts = record.get("findings") or {match[1]: "" for match in written if match}
+            texts = record.get("findings", {match[1]: "" for match in written if match})
             for name, text in texts.items():
                 file = self.root / "figures" / f"{name}.png"
                 if name.startswith(_SHOWN_ELSEWHERE) or not file.is_file():
+                    continue
+                is_map = file.with_suffix(".html").exists() or name == "figure7_points"
+                if is_map and stage in self.with_single_trips:
                     continue
                 title = _FIGURE_TITLES.get(name, name.replace("_", " ").capitalize())
                 source = f"data:image/png;base64,{base64.b64encode(file.read_bytes()).decode()}"
@@ -165,12 +184,20 @@ class _Report:
     def _accounts(self, record: Record) -> Iterator[str]:
         for file in (self.root / name for name in record.get("outputs", ())):
             if file.name in ("cleaning.csv", "study_cleaning.csv") and file.is_file():
-                rows = pd.read_csv(file, index_col="step")[["rows"]]
+                try:  # A spreadsheet may have saved it again, with another delimiter.
+                    options = {"encoding": "utf-8-sig", "encoding_errors": "replace"}
+                    table = pd.read_csv(file, sep=None, engine="python", **options)
+                    rows = table.set_index("step")[["rows"]].dropna().astype(int)
+                except (ValueError, KeyError, csv.Error):
+                    problem = f"{file.name} has been changed and cannot be read, so it is left out."
+                    print(f"{file.parent}: {problem}", file=sys.stderr)
+                    yield self._tag("p", problem, "warning")
+                    continue
                 rows = rows[rows["rows"] > 0]
                 yield self._numbers(rows.rename_axis("The trips").rename(index=str.capitalize))
 
     def _service(self, record: Record) -> str:
-        values = scenario_in(record["parameters"])._settings()
+        values = scenario_in(parameters_of(record))._settings()
         rows = [("The service", "Value", "Meaning")]
         for name in (name for name in SCENARIO_FIELDS if name in values):
             heading, value = heading_of(name), values[name]
@@ -211,6 +238,12 @@ class _Report:
                 f"Left out, since they are unfinished or out of date: {', '.join(self.left_out)}."
             )
             parts.append(self._tag("p", warning, "warning"))
+        if self.superseded:
+            warning = (
+                f"Made by an earlier ridelib, whose defaults differ: {', '.join(self.superseded)}. "
+                "Run them again before you use their figures."
+            )
+            parts.append(self._tag("p", warning, "warning"))
         parts.append(self._tag("p", _INTRODUCTION))
         sections = {
             "Findings": [*self.findings()] or [self._tag("p", "No policy has been run yet.")],
@@ -231,6 +264,19 @@ class _Report:
         )
 
 
+def _write(report: _Report) -> Path:
+    page, written = report.page(), Records(report.root).written
+    write_text(path := written.claim(REPORT), page)
+    written.seal(REPORT)
+    return path
+
+
+def renew_report(root: Path) -> None:
+    """If a folder has a report of ridelib's, bring it up to date with the stages."""
+    if (root / REPORT).exists() and Records(root).written.may_replace(REPORT):
+        _write(_Report(root))
+
+
 def write_report(root: Path) -> Path:
     """Write `report.html` into a folder, for the stages that it holds, and return its path."""
     report = _Report(root)
@@ -240,5 +286,4 @@ def write_report(root: Path) -> Path:
             f"{root} holds no results to report. Use ridelib run first, or name its folder with "
             f"--out.{stale if report.left_out else ''}"
         )
-    write_text(root / "report.html", report.page())
-    return root / "report.html"
+    return _write(report)

@@ -22,7 +22,8 @@ from ridelib.data.provenance import plain
 from ridelib.io.trips.report import IN_COMMAND
 from ridelib.pipeline.notebooks import MERGED, Expression, Notebook
 from ridelib.pipeline.parameters import check, is_ours, parse_parameter, parse_text, unshipped
-from ridelib.pipeline.records import NOTICE, Records
+from ridelib.pipeline.records import NOTICE, Records, executed_copy
+from ridelib.pipeline.written import NotOurs
 
 _KERNEL = "ridelib-batch"
 _LINES_OF_CAUSE, _STARTS = 6, 4
@@ -123,6 +124,7 @@ def _start_and_run(notebook: Notebook, parameters: Mapping[str, Any], draft: Pat
                 progress_bar=False,
                 request_save_on_cell_execute=False,
                 stderr_file=sys.stderr,
+                store_widget_state=False,  # The explorer's maps are not for passing on.
             )
             return
         except RuntimeError as error:
@@ -156,6 +158,13 @@ def _execute(notebook: Notebook, parameters: Mapping[str, Any], scratch: Path, k
             write_text(kept, draft.read_text(encoding="utf-8").replace(_KERNEL, "python3"))
 
 
+def _require_free_copy(notebook: Notebook, records: Records) -> None:
+    kept = executed_copy(notebook.stage)
+    if (records.root / kept).resolve() == notebook.path.resolve():
+        raise NotOurs(f"{notebook.path} would be replaced by its own run. Copy it elsewhere first.")
+    records.written.require_free(kept)
+
+
 def run_notebooks(
     notebooks: Sequence[Notebook], parameters: Mapping[str, Any], out: Path
 ) -> list[str]:
@@ -163,12 +172,17 @@ def run_notebooks(
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     headlines, records = [], Records(out)
     with _alone_in(out), tempfile.TemporaryDirectory() as scratch, _private_kernel(Path(scratch)):
+        for notebook in notebooks:
+            _require_free_copy(notebook, records)
         try:
             for step, notebook in enumerate(notebooks, 1):
                 print(f"[{step}/{len(notebooks)}] {notebook.stage}", file=sys.stderr, flush=True)
                 began = time.monotonic()
-                kept = out / "data" / "results" / "notebooks" / f"{notebook.stage}.ipynb"
-                _execute(notebook, {**parameters, "out": str(out)}, Path(scratch), kept)
+                kept = records.written.claim(executed_copy(notebook.stage))
+                try:
+                    _execute(notebook, {**parameters, "out": str(out)}, Path(scratch), kept)
+                finally:
+                    records.written.seal(executed_copy(notebook.stage))
                 print(f"      done in {time.monotonic() - began:.0f} s", file=sys.stderr)
                 merged = [stage for stage, into in MERGED.items() if into == notebook.stage]
                 for record in map(records.read, [notebook.stage, *merged]):

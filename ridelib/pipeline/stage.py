@@ -4,7 +4,8 @@ import ast
 import html
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,9 @@ from ridelib._base.paths import file_settings
 from ridelib.data.city import City
 from ridelib.data.csv import write_csv
 from ridelib.data.days import data_name
+from ridelib.data.demand import is_synthetic
 from ridelib.data.frames import takes_tables
+from ridelib.data.grid import CENTRE_OF_CELL
 from ridelib.data.provenance import MadeWith, labelled, outdated, plain, steps_of
 from ridelib.fleet.drive_times import DriveTimes
 from ridelib.fleet.roster import Fleet
@@ -34,12 +37,23 @@ from ridelib.pipeline.parameters import (
     unshipped,
     with_scenario,
 )
-from ridelib.pipeline.records import FORMAT, Record, Records, StaleInput, fingerprint
-from ridelib.pipeline.repeats import Repeat, grid_like, samples
+from ridelib.pipeline.records import (
+    FORMAT,
+    Record,
+    Records,
+    StaleInput,
+    fingerprint,
+    is_superseded,
+    parameters_of,
+    sources_of,
+)
+from ridelib.pipeline.repeats import Repeat, Sampler
+from ridelib.pipeline.report import renew_report
+from ridelib.pipeline.written import NotOurs
 from ridelib.policies.popularity import Popularity
 from ridelib.scenario import SCENARIO_FIELDS, Scenario
 from ridelib.streets.network import Streets
-from ridelib.study.steps import grid_label, grids_and_seeds
+from ridelib.study.steps import grids_and_seeds, should_repeat
 
 # What a saved frame says of its data goes into the record, and comes back with `load`.
 _FACTS = ("notes", "limits")
@@ -61,7 +75,8 @@ def _injected() -> dict[str, Any]:
 class Stage:
     """One run of a notebook: it loads what earlier stages saved, and writes its own results.
 
-    It knows only what it is handed. The notebook's file name and its variables play no part.
+    It knows only what it is handed. The notebook's file name and its variables play no part. It
+    stops before it would replace an input, or a file that ridelib did not write.
 
     Args:
         name: What its record, and any later stage, calls it.
@@ -69,13 +84,19 @@ class Stage:
             `notebooks`, where JupyterLab starts.
         after: The stages whose files and parameters it inherits. Those that they came after count
             too. If any is missing or out of date, the error says which to run.
+        inputs: Its parameters, if some name files that it reads, such as `trips` or `points`.
 
     Attributes:
         parameters: Those of the earlier stages.
     """
 
     def __init__(
-        self, name: str, out: PathLike | None = None, *, after: str | Iterable[str] = ()
+        self,
+        name: str,
+        out: PathLike | None = None,
+        *,
+        after: str | Iterable[str] = (),
+        inputs: Mapping[str, Any] | None = None,
     ) -> None:
         if not isinstance(name, str) or not re.fullmatch(r"\w[\w .-]*", name):
             raise ValueError(f"A stage's name must suit a file, as 'my_stage' does, not {name!r}")
@@ -84,10 +105,14 @@ class Stage:
         self._records, self._earlier = Records(self.root), dict[str, Record]()
         for earlier in [after] if isinstance(after, str) else after:
             self._records.gather(earlier, self._earlier, (name,))
-        self.parameters, self.facts, self._readable = (
-            {key: value for record in self._earlier.values() for key, value in record[part].items()}
-            for part in ("parameters", "facts", "files")
-        )
+        self.parameters: dict[str, Any] = {}
+        self.facts: dict[str, Any] = {}
+        self._readable: dict[str, str] = {}
+        for record in self._earlier.values():
+            self.parameters |= parameters_of(record)
+            self.facts |= record["facts"]
+            self._readable |= record["files"]
+        self._inputs = inputs or {}
         self._saved: dict[str, str] = {}
         self._steps: dict[str, MadeWith] = {}
         self._outputs: set[str] = set()
@@ -138,8 +163,8 @@ class Stage:
     def _save_parts(self, scenario: Scenario) -> None:
         """Store the scenario's streets and drive times, so that later stages run on the same."""
         saved: dict[str, list[str]] = {}
-        for name, part in scenario._parts().items():
-            self.data = labelled({"data": self.data}, part)["data"]
+        self.data = labelled({"data": self.data}, *scenario._parts().values()).get("data", "")
+        for name, part in scenario._own_parts().items():
             for number, frame in enumerate(part._to_frames(), 1):
                 saved.setdefault(name, []).append(f"{self.name}_{name}_{number}")
                 self.save(saved[name][-1], frame)
@@ -180,19 +205,25 @@ class Stage:
         table.attrs["made_with"] = steps_of(table)
         return table
 
+    def _sampler(self) -> Sampler:
+        saved = self.load("history"), self.load("requests")
+        return Sampler(saved, self.parameters, self.scenario, self.city)
+
     def repeats(
         self,
         grid_offsets: Iterable[tuple[float, float]] = (),
         seeds: Iterable[int] = (),
-        repeat: bool = False,
-    ) -> list[Repeat]:
+        repeat: bool | None = None,
+    ) -> Sequence[Repeat]:
         """Stage 2's history, requests and points, on other grids and under other seeds.
 
         Args:
             grid_offsets: Where a grid point lies in its cell, for each grid. None named means the
                 saved points. So does a stage 2 that has your own points.
             seeds: For the volume sample and the lead times. None named means the saved requests.
-            repeat: In place of both, take nine grids that each have their own seed.
+            repeat: In place of both, take nine grids that each have their own seed. None does so
+                for real trips, unless you have chosen points, grids or seeds. If stage 2 has
+                changed its requests by hand, the nine grids all get the saved ones.
 
         Returns:
             For each grid and seed: `labels`, `history`, `requests`, `points` and their `offset`.
@@ -201,24 +232,64 @@ class Stage:
         Raises:
             ValueError: If other seeds are asked for, and stage 2 has changed its requests by hand.
         """
-        points, saved = self.load("points"), (self.load("history"), self.load("requests"))
-        has_grid, seed = not self.parameters.get("points"), self.parameters.get("seed", 0)
-        chosen = grids_and_seeds(grid_offsets if has_grid else (), seeds, repeat, seed, has_grid)
-        scenario, city = self.scenario, self.city
-        grids = {at: grid_like(points, at, scenario, city) if at else points for at in dict(chosen)}
-        demands = samples(saved, {seed for _, seed in chosen}, self.parameters, scenario, city)
-        found = []
-        for offset, seed in chosen:
-            labels: dict[str, Any] = {"grid": grid_label(offset)} if offset else {}
-            labels |= {"seed": seed} if len(demands) > 1 else {}
-            found.append(Repeat(labels, *demands[seed], grids[offset], offset))
-        return found
+        sampler, grid_offsets, seeds = self._sampler(), list(grid_offsets), list(seeds)
+        has_grid, seed = not self.parameters.get("points"), sampler.study.seed
+        is_moved = tuple(sampler.study.grid_offset) != CENTRE_OF_CELL
+        has_own_choice = bool(not has_grid or is_moved or grid_offsets or seeds)
+        nine = should_repeat(repeat, not is_synthetic(sampler.saved[1]), has_own_choice)
+        chosen = grids_and_seeds(grid_offsets if has_grid else (), seeds, nine, seed, has_grid)
+        if nine and repeat is None and not sampler.can_draw:
+            chosen = [(offset, seed) for offset, _ in chosen]
+        if any(other != seed for _, other in chosen):
+            sampler.require_trips("Other seeds need", "leave out seeds")
+        return sampler.repeats(chosen, self.load("points"))
+
+    def whole_demand(self) -> tuple[Scenario, pd.DataFrame, pd.DataFrame]:
+        """Stage 2's demand with every trip as a request, unless a volume was set there.
+
+        The paper samples three quarters of the trips. A fleet that is sized on those is too small.
+
+        Returns:
+            The scenario, history, and the requests of the test days.
+
+        Raises:
+            ValueError: If history takes a part of the only day, or stage 2 has changed its requests
+                by hand.
+        """
+        sampler = self._sampler()
+        if self.parameters.get("volume") is not None:
+            return self.scenario, *sampler.saved
+        sampler.require_trips("Taking all trips needs", "set its volume")
+        scenario = replace(self.scenario, volume=1)
+        return scenario, *sampler.draw(scenario, sampler.study.seed)
+
+    def _require_current_rules(self) -> None:
+        """What an earlier release has stored can be read, but new results must not rest on it."""
+        for earlier, record in self._earlier.items():
+            if is_superseded(earlier, record):
+                raise StaleInput(
+                    f"The output of {earlier} was made by an earlier ridelib, whose defaults "
+                    f"differ. Run {earlier}.ipynb, and the stages after it, first."
+                )
+
+    def _refuse_input(self, path: Path) -> None:
+        given = {k: parse_parameter(k, self._inputs[k]) for k in PATHS if k in self._inputs}
+        read = [*sources_of(self.name, given)]
+        read += [source for record in self._earlier.values() for source in record["sources"]]
+        if path.exists() and path.resolve() in {Path(source).resolve() for source in read}:
+            raise NotOurs(
+                f"{path} is an input of this run, which would replace it. Write elsewhere, with "
+                "--out or the parameter out."
+            )
 
     def _output(self, folder: str, name: str) -> Path:
+        self._require_current_rules()
+        self._refuse_input(self.root / folder / name)
+        path = self._records.written.claim(f"{folder}/{name}")
         self._records.begin(self.name)
         self._outputs.add(f"{folder}/{name}")
         self._last_picture = ""
-        return self.root / folder / name
+        return path
 
     def _announce(self, path: Path, what: str = "") -> None:
         print(f"Wrote {path.relative_to(self.root).as_posix()}{what}")
@@ -305,21 +376,26 @@ class Stage:
             display(Image(paths[0].read_bytes(), width=round(80 * figure.get_figwidth())))
 
     def map(self, name: str, page: Any) -> Any:
-        """Write a map as a page and as a picture.
+        """Write a map as a page and as a picture, to pass on.
+
+        Unless the trips are synthetic, it leaves out places that fewer than five of them share. A
+        map that `shows_single_trips` by its nature is written as it is, and kept out of the report.
 
         Args:
             name: The files' name, without an ending.
             page: One of `rl.maps`.
 
         Returns:
-            The map, for showing.
+            The map as it is written, for showing.
         """
+        page = page.without_rare_places()
         named = labelled({"data": self.data or page.caption}, getattr(page, "_streets", None))
         page.caption = named["data"]
         paths = [self._output("figures", f"{name}.{ending}") for ending in ("html", "png")]
         for path in paths:
             page.save(path)
-        self._findings[name], self._last_picture = "", name
+        if not page.shows_single_trips:
+            self._findings[name], self._last_picture = "", name
         self._announce(paths[0], " and .png")
         return page
 
@@ -352,6 +428,7 @@ class Stage:
         given = {
             k: parse_parameter(k, v) if is_ours(k, self.name) else v for k, v in parameters.items()
         }
+        self._require_current_rules()
         corners = {}
         if "scenario" in given:
             scenario = scenario_in(given)
@@ -361,7 +438,9 @@ class Stage:
             self._save_parts(scenario)
             if "streets" in given:
                 corners["corners_of"] = scenario._settings().get("streets_digest")
-            given |= {"scenario": "base"} | dict.fromkeys(SCENARIO_FIELDS) | scenario._changes()
+            # Later stages have their own defaults for these, so a value that was set must stay.
+            changes = {name: given.get(name) for name in ("volume", "stop_s")} | scenario._changes()
+            given |= {"scenario": "base"} | dict.fromkeys(SCENARIO_FIELDS) | changes
         settings = with_scenario(self.parameters | given) | corners
         paths = [name for name in PATHS if name in given and is_ours(name, self.name)]
         settings |= file_settings(**{name: given[name] for name in paths})
@@ -375,6 +454,9 @@ class Stage:
         record: Record = {"parameters": given, "inputs": inputs, "files": self._saved}
         record |= {"facts": self.facts, "headline": headline, "outputs": sorted(self._outputs)}
         self._records.finish(self.name, plain(record | {"findings": self._findings}))
+        for name in self._outputs:
+            self._records.written.seal(name)
+        renew_report(self.root)
         if headline:
             print(headline)
 
