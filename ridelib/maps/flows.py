@@ -78,7 +78,7 @@ def shared(
     note = "Nobody shares."
     if len(top):
         share = top["saved_km"].sum() / flows["saved_km"].sum()
-        note = f"These {len(top)} of {len(flows):,} flows hold {share:.0%} of the saved km."
+        note = f"The largest {len(top)} of {len(flows):,} flows hold {share:.0%} of the saved km."
     options = over_its_streets(result, options)
     options.setdefault("sizes", size_key(top["saved_km"], "km saved", _WIDEST, least=0))
     return Map(

@@ -240,7 +240,7 @@ class Map(folium.Map):
         self.caption, self.steps = "" if data is None else data_name(data), steps
         self._is_real = data is None or not is_synthetic(data)
         self.shows_single_trips = single_trips and self._is_real
-        self._options: dict[str, Any] = {"tiles": tiles, "labels": labels, "steps": steps}
+        self._options: dict[str, Any] = {"tiles": tiles, "bounds": bounds, "labels": labels}
         self.bounds: Bounds = bounds or frame_of(layers) or city.boundary.bounds
         self.labels = [*labels, *place_labels(city, layers, self.bounds)]
         self._sizes, self._trace = (
@@ -273,7 +273,7 @@ class Map(folium.Map):
             return self
         note = f"{self.note} Places with fewer than {LEAST_TRIPS} trips are left out.".strip()
         options: dict[str, Any] = {**self._options, "streets": self._streets, "sizes": self._sizes}
-        page = Map(self.title, self.city, layers, None, note, bounds=self.bounds, **options)
+        page = Map(self.title, self.city, layers, None, note, steps=self.steps, **options)
         page.caption = self.caption
         for name, child in self._children.items():
             if name not in self._built_in:
@@ -329,7 +329,7 @@ class Map(folium.Map):
         )
 
     def _repr_png_(self) -> bytes:
-        figure = Figure(figure_inches(self.bounds, self.layers), layout="constrained")
+        figure = Figure(figure_inches(self.bounds, self.layers, self._notes()), layout="compressed")
         self.draw(figure.subplots())
         name_data(figure, self.caption)
         picture = io.BytesIO()
@@ -355,16 +355,26 @@ class Map(folium.Map):
     def __repr__(self) -> str:
         return f"Map({self.title!r})"
 
+    @property
+    def _step_shown(self) -> int:
+        return len(self.steps) // 2  # At the first step, little may have begun.
+
+    def _notes(self) -> list[str]:
+        """What stands below the picture."""
+        notes = [self.note, self._credit]
+        if self._added():
+            notes.append("Added layers show on the interactive map alone.")
+        if self.steps:
+            notes.append(f"The picture shows the step at {self.steps[self._step_shown]}.")
+        return notes
+
     def draw(self, ax: Axes | None = None) -> Axes:
         """Draw the map's picture with matplotlib."""
+        notes = self._notes()
         if ax is None:
-            ax = axes(None, figure_inches(self.bounds, self.layers))
+            ax = axes(None, figure_inches(self.bounds, self.layers, notes))
             name_data(ax.figure, self.caption)
-        notes = [self.note, self._credit]
-        notes += ["Added layers show on the interactive map alone."] if self._added() else []
-        middle = len(self.steps) // 2  # At the first step, little may have begun.
-        notes += [f"The picture shows the step at {self.steps[middle]}."] if self.steps else []
-        layers = [layer.at_step(middle) for layer in self.layers]
+        layers = [layer.at_step(self._step_shown) for layer in self.layers]
         if self._trace is not None:
             draw_trace(ax, self._trace, self.bounds)
         draw_map(ax, self.title, self._base, layers, self.labels, self.bounds, notes, self._sizes)

@@ -26,9 +26,13 @@ def frame_inches(bounds: Bounds) -> tuple[float, float]:
     return float(width), float(height)
 
 
-def figure_inches(bounds: Bounds, layers: list[Layer]) -> tuple[float, float]:
+def _lines_below(notes: list[str]) -> list[str]:
+    return [line for text in ("Longitude (°)", *notes) for line in textwrap.wrap(literal(text), 80)]
+
+
+def figure_inches(bounds: Bounds, layers: list[Layer], notes: list[str]) -> tuple[float, float]:
     width, height = frame_inches(bounds)
-    return max(width + 0.9, 5.4), height + 1.5 + 0.16 * len(layers)
+    return max(width + 0.9, 5.4), height + 1.1 + 0.16 * (len(layers) + len(_lines_below(notes)))
 
 
 def _draw_layer(ax: Axes, layer: Layer, order: int) -> None:
@@ -51,7 +55,8 @@ def _draw_layer(ax: Axes, layer: Layer, order: int) -> None:
         edge = BORDER if layer.colour in (LAND, PARK) else layer.colour
         for polygon, width in zip(layer.shapes, 0.6 * sizes, strict=True):
             oriented = shapely.orient_polygons(polygon)
-            ax.add_patch(patch_from_polygon(oriented, fc=layer.colour, ec=edge, lw=width, **common))
+            patch = patch_from_polygon(oriented, fc=layer.colour, ec=edge, lw=width, **common)
+            ax.add_artist(patch)  # add_patch would trace every corner, to set limits that we set.
 
 
 def _draw_size_key(ax: Axes, sizes: dict[str, float], dimensions: int) -> None:
@@ -94,8 +99,7 @@ def draw_map(
     ax.set_title(title, fontsize=11, pad=10 + 12 * math.ceil(len(keys) / columns))
     stretch = 1 / math.cos(math.radians((south + north) / 2))
     ax.set(xlim=(west, east), ylim=(south, north), aspect=stretch, facecolor=OUTSIDE)
-    lines = [textwrap.fill(literal(text), 80) for text in ("Longitude (°)", *notes) if text]
-    ax.set_xlabel("\n".join(lines), size=8)
+    ax.set_xlabel("\n".join(_lines_below(notes)), size=8)
     ax.set_ylabel("Latitude (°)", size=8)
     ax.tick_params(labelsize=7)
     ax.locator_params(nbins=6)

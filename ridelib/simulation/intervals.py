@@ -93,9 +93,8 @@ def percent_over(values: pd.DataFrame, baseline: pd.Series) -> pd.DataFrame:
     # As a table, so that its means are summed exactly as those of `values` are.
     day_baseline = baseline.to_frame().groupby(level=0).transform("mean").iloc[:, 0]
     size = day_baseline.abs().where(day_baseline != 0)
-    day_values = values.groupby(level=0).transform("mean")
-    ratio = day_values.div(day_baseline, axis=0)
+    ratio = values.groupby(level=0).transform("mean").div(day_baseline, axis=0)
     added = (values - ratio.mul(baseline, axis=0)).div(size, axis=0)
     # Centring again matters only where a policy and the baseline have different rows.
     added = (added - added.groupby(level=0).transform("mean")).fillna(0)
-    return 100 * (day_values.sub(day_baseline, axis=0).div(size, axis=0) + added)
+    return 100 * ((ratio - 1).mul(day_baseline / size, axis=0) + added)
