@@ -77,6 +77,12 @@ def test_at_one_stop_riders_get_off_before_others_get_on():
     assert result.journeys["alone"].tolist() == [True, True]
 
 
+def test_a_walk_all_the_way_is_no_ride():
+    scenario, rider = replace(SIMPLE, max_walk_ratio=1), request((0, 0), (300, 0))
+    result = pool(rider, points=points_at((300, 0)), scenario=scenario, time_weight=0)
+    assert result.legs["km"].tolist() == pytest.approx([0.3])
+
+
 def test_a_taxi_turns_off_halfway():
     result = pool(LONG, request((3999.5, 499), (7999, 0), start=800, asked=800))
     ends_m = result.legs[["destination_lon", "destination_lat"]].to_numpy() * DEGREE_M

@@ -168,7 +168,8 @@ def plain_choices(rider, points, policy, scenario, drive_s):
 
     for pickup, to_m in options(rider.origin):
         for dropoff, from_m in options(rider.destination):
-            if to_m + from_m <= min(2 * limit_m, scenario.max_walk_ratio * direct_m):
+            most_m = min(2 * limit_m, scenario.max_walk_ratio * direct_m)
+            if pickup != dropoff and to_m + from_m <= most_m:
                 walks_s = math.ceil(to_m / speed_m_s), math.ceil(from_m / speed_m_s)
                 earliest_s = max(rider.start_s, rider.request_s + max(walks_s[0], scenario.stop_s))
                 latest_s = policy.max_extra_s - extra_s(*walks_s, earliest_s, 0)

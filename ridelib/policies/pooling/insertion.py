@@ -18,7 +18,7 @@ from ridelib.policies.pooling.plans import (
     sum_of_arrivals_s,
 )
 from ridelib.policies.pooling.tables import DRIVING, DROPOFF, NOT_IN_SERVICE, PICKUP, Terms, World
-from ridelib.policies.pooling.ways import Traffic, flat_m, ticks_of
+from ridelib.policies.pooling.ways import Traffic, flat_m, is_same_place, ticks_of
 
 _TO, _ON = range(2)  # The drive to a place, and on from it.
 
@@ -206,8 +206,11 @@ def _try_options(
             continue
         for pickup in range(rider.pickups):
             least = bench.bound[PICKUP, pickup] + bench.bound[DROPOFF, dropoff]
-            walk_m = options[PICKUP, pickup].walk_m + options[DROPOFF, dropoff].walk_m
-            if least == np.inf or (i < j and least >= best.cost) or walk_m > rider.most_walk_m:
+            if least == np.inf or (i < j and least >= best.cost):
+                continue
+            there, back = options[PICKUP, pickup], options[DROPOFF, dropoff]
+            is_no_ride = is_same_place(world.places[there.place], world.places[back.place])
+            if is_no_ride or there.walk_m + back.walk_m > rider.most_walk_m:
                 continue
             ticks = (
                 bench.detour[PICKUP, _TO, pickup] + bench.detour[DROPOFF, _ON, dropoff] - on.ticks
