@@ -4,6 +4,7 @@ import math
 
 import pandas as pd
 
+import ridelib as rl
 from tests import reference
 
 
@@ -57,7 +58,7 @@ def changed_by_the_future(run, requests, moment):
 
 def broken_days(result):
     """`broken_legs` for a run with a fleet."""
-    scenario = result.scenario
+    scenario = rl.fit_scenario(result.scenario, requests=result.requests)
     return broken_legs(result.legs, result.rides(), scenario, scenario.taxis, result.requests)
 
 

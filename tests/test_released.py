@@ -8,7 +8,7 @@ import pytest
 
 from tests.notebooks import ROOT, execute
 
-RELEASES = ("c6d5a55", "b185da1")
+RELEASES = ("c6d5a55", "b185da1", "fb2c601")
 SMALL = {"synthetic_days": 3, "synthetic_trips_per_day": 15_000}
 # Each chain runs in one folder. Lists are given as text, as papermill's -p hands them over.
 CHAINS = {
@@ -24,6 +24,7 @@ CHAINS = {
         "11_placement": {"spacings_m": []},
         "13_streets": {"grid_offsets": [[0.5, 0.5]], "alphas": [0], "spacings_m": [700]},
         "14_fleet": {"fleet_sizes": [0.8]},
+        "15_services": {"walk_ratios": [0.25], "extras_s": [300]},
     },
     "study": {
         "06_study": SMALL | {"scenarios": "base,low_ratio", "alphas": "0,0.3,1", "workers": 1},

@@ -19,6 +19,7 @@ from ridelib.fleet.roster import Fleet
 from ridelib.scenario import Scenario, rules_of
 from ridelib.streets.distances import off_network
 
+AT_REQUESTS_ENDS = "where the requests end"
 _FITS: OrderedDict[str, DriveTimes] = OrderedDict()  # Users run the same trips many times.
 
 
@@ -64,7 +65,7 @@ def _placed_taxis(
     # Not where they start, which would put taxis at their own riders' doors.
     usable = _within_service(requests, replace(scenario, area="all"), city)
     in_any_order = (usable if len(usable) else requests).sort_values(list(COORDINATES[2:]))
-    return Fleet._at_ends_of(in_any_order, "destination", count, seed, "where the requests end")
+    return Fleet._at_ends_of(in_any_order, "destination", count, seed, AT_REQUESTS_ENDS)
 
 
 @takes_tables

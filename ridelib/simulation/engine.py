@@ -5,6 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
@@ -247,4 +248,5 @@ def simulate(
     finder, arrays = checked_instance(requests, points, scenario, [policy])
     (outcome,) = answer_all(finder, arrays, Timeline.of(requests["start_time"]), [policy])
     policy._warn_of_gaps(arrays.wall_start_s)
-    return outcome.result(finder, arrays, requests, policy.name)
+    result = outcome.result(finder, arrays, requests, policy.name)
+    return replace(result, scenario=replace(result.scenario, taxis=scenario.taxis))

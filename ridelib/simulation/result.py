@@ -95,7 +95,7 @@ class Result:
         requests: What was answered.
         points: The meeting points that the ids refer to.
         name: The policy's.
-        scenario: The run's, with its taxis placed and any drive times fitted.
+        scenario: The run's, with any drive times that it has fitted.
         legs: With a limited fleet or under `Pooling`, one row for each drive of a taxi. Else None.
         stops: Under `Pooling`, in each taxi's order, one row for each rider who gets off or on.
     """

@@ -8,6 +8,7 @@ import pandas as pd
 from ridelib.data.provenance import steps_of
 from ridelib.data.requests import RECORDED_MARK
 from ridelib.data.tables import request_arrays
+from ridelib.fleet.defaults import AT_REQUESTS_ENDS
 from ridelib.scenario import READINGS, Scenario
 
 RECORDED_BOOKING = "booked with their recorded lead times"
@@ -28,7 +29,8 @@ def fleet_text(scenario: Scenario, is_pooled: bool) -> str:
     if not scenario.taxis:
         stops = f", {stops} under pooling," if is_pooled else ""
         return f"endless taxis{stops} and no empty driving; drive times: {scenario._times.name}"
-    taxis = scenario._fleet.name if scenario._fleet else f"{scenario.taxis:,} taxis"
+    fleet = scenario._fleet
+    taxis = fleet.name if fleet else f"{scenario.taxis:,} taxis that start {AT_REQUESTS_ENDS}"
     waiting = ", and trips that wait for a taxi" if scenario.wait_for_taxi else ""
     return f"a fleet of {taxis}, {stops}{waiting}; drive times: {scenario._times.name}"
 

@@ -41,7 +41,8 @@ def test_with_no_history_taxis_start_where_the_requests_end(policy):
     starts = places(result.legs.groupby("taxi").first(), "origin_")
     assert starts <= places(requests, "destination_") and len(starts) > 8
     backwards = rl.simulate(requests[::-1], points, policy, FLEET)
-    assert backwards.scenario.taxis == result.scenario.taxis
+    assert places(backwards.legs.groupby("taxi").first(), "origin_") == starts
+    assert result.scenario == FLEET and "where the requests end" in result._repr_html_()
 
 
 def test_with_history_taxis_start_where_its_trips_do_and_drive_at_its_pace():

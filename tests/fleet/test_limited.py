@@ -138,7 +138,7 @@ def test_a_taxi_for_every_trip_is_no_limit(busy, policy):
 def test_a_dispatcher_runs_the_same_fleet(busy, policy):
     _, requests, points, limited = busy
     expected = rl.simulate(requests, points, policy, limited.scenario).assignments
-    dispatcher = rl.Dispatcher(points, policy, limited.scenario)
+    dispatcher = rl.Dispatcher(points, policy, rl.fit_scenario(limited.scenario, None, requests))
     in_order = requests.sort_values("request_time", kind="stable").iterrows()
     told = {label: offer(dispatcher, item, label=label) for label, item in in_order}
     told |= {item.request: item for item in dispatcher.due("2030-01-01")}

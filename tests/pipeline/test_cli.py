@@ -139,7 +139,7 @@ def test_history_and_a_fleet_from_the_command(tmp_path):
     given = ["--trips", day, "--history", earlier, "--taxis", "9", "-p", "drive_times", earlier]
     assert main(["notebook", "2", *given, "--out", str(tmp_path)]) == 0
     stage = rl.Stage("next", tmp_path, after="02_prepare")
-    assert stage.scenario.taxis == 9 and "drive times: fitted on" in stage.data
+    assert len(stage.scenario.taxis) == 9 and "drive times: fitted on" in stage.data
     assert "after history from earlier.parquet" in stage.data and len(stage.load("requests")) == 300
     timed_trips(1, 600).to_parquet(earlier)
     with pytest.raises(ValueError, match=r"earlier\.parquet"):

@@ -6,6 +6,7 @@ from collections import defaultdict
 
 import pandas as pd
 
+import ridelib as rl
 from tests import reference
 from tests.replay import _seconds
 
@@ -114,7 +115,8 @@ def _broken_for_taxi(stops, legs, parties, roster, scenario):
 
 def broken_rules(result, policy):
     """The names of the rules that some rider's journey or some taxi's day breaks."""
-    requests, scenario, broken = result.requests, result.scenario, set()
+    requests, broken = result.requests, set()
+    scenario = rl.fit_scenario(result.scenario, requests=requests)
     stops = _rows(result.stops, "arrival_time", "departure_time")
     visits, stops_of, legs_of = defaultdict(list), defaultdict(list), defaultdict(list)
     for stop in stops:

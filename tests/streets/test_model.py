@@ -170,7 +170,7 @@ def test_a_study_keeps_each_networks_runs_apart(tmp_path, capsys):
     trips, policies, saved = town_trips(0, 1500, days=2), [rl.Nearest(), rl.Weighted()], []
     for streets in (STREETS, town_streets(1), town_streets()):
         study = rl.Study(trips, city=TOWN, streets=streets)
-        runs = study.run(policies, tmp_path, ["base"], workers=1)
+        runs = study.run(policies, tmp_path, ["base"], workers=1, repeat=False)
         saved.append(runs["saved_km"][0])
     scenario = rl.Scenario(streets=STREETS)
     requests, points = rl.make_requests(study.split.test, scenario), study.meeting_points(scenario)
