@@ -3,6 +3,7 @@
 import argparse
 import sys
 import tempfile
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -25,7 +26,7 @@ print(f"{len(rides):,} rides: {rl.minimum_fleet(rides, scenario)}", file=sys.std
 
 def fitted_times(path: str, streets: rl.Streets | None) -> rl.DriveTimes:
     """Fit on four fifths of the trips, and test on those of the rest that stay in Manhattan."""
-    trips = rl.read_trips(path, keep=["end_time"], quiet=True)
+    trips = rl.read_trips(path, quiet=True)
     held = np.random.default_rng(0).random(len(trips)) < 0.2
     times, test = rl.DriveTimes.fit(trips[~held], streets), trips[held]
     ends = test[list(COORDINATES)].to_numpy().T
@@ -46,27 +47,19 @@ def least(rides: pd.DataFrame, times: rl.DriveTimes) -> None:
     print(f"  in {seconds:.0f} s and {peak_gb:.2f} GB, start-up included", flush=True)
 
 
-def short_notice(trips: pd.DataFrame, times: rl.DriveTimes, taxis: int = 3742) -> None:
-    points, scenario = rl.meeting_points(rl.nyc()), rl.Scenario(lead_time_s=(0, 300))
+def short_notice(trips: pd.DataFrame, taxis: int = 3742) -> None:
+    points, scenario = rl.meeting_points(rl.nyc()), rl.Scenario(lead_time_s=(0, 300), taxis=taxis)
     history, requests = split_days(trips).requests(scenario)
-    policy, placed = (
-        rl.Weighted(0.3).fit(history, points, scenario),
-        rl.Fleet.spread(history, taxis),
-    )
-    for name, options in {
-        "the sample's drive times": {"taxis": taxis, "drive_times": times},
-        "the day's own, places and stops of 30 s": {"taxis": placed, "stop_s": 30}
-        | {"drive_times": rl.DriveTimes.fit(history)},
-    }.items():
-        for waits in (False, True):
-            limited = rl.Scenario.named(scenario, wait_for_taxi=waits, **options)
-            result = rl.simulate(requests, points, policy, limited)
-            print(
-                f"Lead times of 0 to 5 minutes, {taxis:,} taxis, {name}, wait_for_taxi={waits}: "
-                f"{1 - result.kpis['no_taxi_share']:.1%} of the servable are served, with "
-                f"{result.kpis['empty_km_share']:.0%} of km empty and "
-                f"{result.overall['served_extra_s']:.0f} s of extra time"
-            )
+    scenario = rl.fit_scenario(scenario, history)
+    policy = rl.Weighted(0.3).fit(history, points, scenario)
+    for waits in (True, False):
+        result = rl.simulate(requests, points, policy, replace(scenario, wait_for_taxi=waits))
+        print(
+            f"Lead times of 0 to 5 minutes, {taxis:,} taxis, wait_for_taxi={waits}: "
+            f"{1 - result.kpis['no_taxi_share']:.1%} of the servable are served, with "
+            f"{result.kpis['empty_km_share']:.0%} of km empty and "
+            f"{result.overall['served_extra_s']:.0f} s of extra time"
+        )
 
 
 def main() -> None:
@@ -78,8 +71,8 @@ def main() -> None:
     if given.streets:
         fitted_times(given.timed, rl.read_streets(given.streets, quiet=True))
     times = fitted_times(given.timed, None)
-    trips = rl.read_trips(given.day, keep=["end_time"], quiet=True)
-    short_notice(trips, times)
+    trips = rl.read_trips(given.day, quiet=True)
+    short_notice(trips)
     base, points = rl.Scenario(drive_times=times), rl.meeting_points(rl.nyc())
     history, requests = split_days(trips).requests(base)
     run = partial(rl.simulate, requests, points, rl.Weighted(0.3).fit(history, points, base))
@@ -87,7 +80,8 @@ def main() -> None:
     least(rides, times)
     least(trips, times)
     for size in (0.5, 1, 1.2, 2.4):
-        limited = partial(run, rl.Scenario(taxis=round(size * fewest), drive_times=times))
+        fleet = rl.Fleet.spread(history, round(size * fewest))
+        limited = partial(run, replace(base, taxis=fleet))
         kpis, ratio = limited().kpis, best_of(limited, 2) / best_of(partial(run, base))
         print(
             f"{size} times the least fleet serves {1 - kpis['no_taxi_share']:.1%}, with "

@@ -12,6 +12,7 @@ import ridelib as rl
 from benchmarks.common import one_core, watch
 from benchmarks.ridepy_peer import run_ridepy
 
+_AS_THE_PEERS = rl.Scenario(drive_times=rl.DriveTimes(speed_kmh=18), stop_s=0)
 _DAY = """
 import sys, ridelib as rl
 scenario = rl.Scenario(volume=1)
@@ -38,8 +39,9 @@ def timed(
 
 
 def against_ridepy(requests: pd.DataFrame, taxis: pd.DataFrame) -> None:
-    scenario = rl.Scenario(taxis=rl.Fleet(taxis))
-    policies = rl.Pooling(300, time_weight=0, replan=False), rl.Pooling(300)
+    scenario = replace(_AS_THE_PEERS, taxis=rl.Fleet(taxis))
+    textbook = rl.Pooling(300, time_weight=0, replan=False)
+    policies = textbook, rl.Pooling(300, replan=False), rl.Pooling(300)
     rows = {policy.name: timed(requests, None, policy, scenario) for policy in policies}
     if find_spec("ridepy"):
         rows["RidePy"] = run_ridepy(requests, taxis, scenario.max_time_diff_s, 300)
@@ -52,9 +54,8 @@ def against_ridepy(requests: pd.DataFrame, taxis: pd.DataFrame) -> None:
 
 
 def on_streets(requests: pd.DataFrame, taxis: pd.DataFrame, streets: rl.Streets) -> None:
-    scenario = rl.Scenario(
-        taxis=rl.Fleet(taxis), streets=streets, spacing_m=150, max_walk_s=300, max_walk_ratio=1
-    )
+    scenario = replace(_AS_THE_PEERS, taxis=rl.Fleet(taxis), streets=streets)
+    scenario = replace(scenario, spacing_m=150, max_walk_s=300, max_walk_ratio=1)
     points = rl.meeting_points(rl.city_of(requests).narrowed_to(requests), 150, streets=streets)
     for where, places, policy in (
         ("doors", None, rl.Pooling()),
@@ -81,7 +82,7 @@ def doubled(requests: pd.DataFrame, taxis: pd.DataFrame) -> None:
         (pd.concat([trips, copy], ignore_index=True), pd.concat([taxis, more_taxis])),
     ]
     for booking, lead_s in {"On demand": (0, 0), "Booked ahead": (300, 1800)}.items():
-        scenario = rl.Scenario(volume=1, lead_time_s=lead_s)
+        scenario = replace(_AS_THE_PEERS, volume=1, lead_time_s=lead_s)
         runs = [
             (
                 rl.make_requests(some, scenario),

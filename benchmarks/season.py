@@ -20,7 +20,7 @@ def shares_served(trips: pd.DataFrame) -> pd.DataFrame:
     shares = {"The paper": rl.paper.table(4).loc[list(_SCENARIOS), "served_share"]}
     for ratio_of in ("direct", "ride"):
         scenarios = {n: replace(rl.SCENARIOS[n], walk_ratio_of=ratio_of) for n in _SCENARIOS}
-        runs = rl.sweep(autumn, autumn, scenarios, [rl.Nearest()])
+        runs = rl.sweep(autumn, autumn, scenarios, [rl.Nearest()], repeat=False)
         shares[ratio_of] = runs.groupby("scenario")["served_share"].mean()
     return pd.DataFrame(shares).T
 
@@ -34,7 +34,7 @@ def folded_day(trips: pd.DataFrame) -> pd.DataFrame:
     print(f"{len(day):,} trips on the folded day, and {(~is_folded).sum():,} of history")
     with tempfile.TemporaryDirectory() as folder:
         study = rl.Study(day, history_trips=trips[~is_folded])
-        return study.readings(folder, ["base"], repeat=True).filter(regex="gain|served")
+        return study.readings(folder, ["base"]).filter(regex="gain|served")
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ _CONTENTS = {
 project, release = "ridelib", __version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "docs/*.rst", "notebooks/*.ipynb"]
+include_patterns = ["README.md", "CHANGELOG.md", "docs/*.md", "docs/*.rst", "notebooks/*.ipynb"]
 include_patterns += ["ridelib/resources/README.md"]
 default_role = "literal"
 myst_enable_extensions = ["dollarmath"]
@@ -42,7 +42,7 @@ def _add_contents(app: Any, name: str, source: list[str]) -> None:
     pages["Notebooks"] = [
         f"notebooks/{path.stem}" for path in sorted(ROOT.glob("notebooks/*.ipynb"))
     ]
-    pages["Reference"].append("ridelib/resources/README")
+    pages["Reference"] += ["ridelib/resources/README", "CHANGELOG"]
     for title in ("Manual", "Notebooks", "Reference"):
         lines = ["", "```{toctree}", ":hidden:", f":caption: {title}", *pages[title], "```", ""]
         source[0] += "\n".join(lines)
