@@ -16,7 +16,7 @@ from ridelib.method.geometry import distances_m
 from ridelib.scenario import Scenario
 
 MOST_PLACES = 10_000
-_MOST_DRIVES = MOST_PLACES**2  # 1 GB.
+_MOST_DRIVES = 2 * MOST_PLACES**2  # 2 GB: the most points, and as many places of taxis.
 _PAIRS_AT_ONCE = 1 << 17
 _ELSEWHERE_M, _SAMPLE = 50_000, 200
 _KEPT: OrderedDict[str, "Roads"] = OrderedDict()

@@ -82,6 +82,10 @@ def by_repeat(runs: pd.DataFrame, kpi: str) -> pd.DataFrame:
     return table.iloc[np.argsort(day_order, kind="stable")][runs["policy"].unique()]
 
 
+def _by_day(column: pd.Series) -> pd.Series:
+    return column.groupby(level=0).transform("mean")
+
+
 def percent_over(values: pd.DataFrame, baseline: pd.Series) -> pd.DataFrame:
     """By day, grid and seed: how far each column lies above a baseline, in per cent of its size.
 
@@ -90,10 +94,10 @@ def percent_over(values: pd.DataFrame, baseline: pd.Series) -> pd.DataFrame:
     rows of a day average to its gain, and a row with a tiny baseline cannot blow it up.
     """
     baseline = baseline.reindex(values.index)
-    # As a table, so that its means are summed exactly as those of `values` are.
-    day_baseline = baseline.to_frame().groupby(level=0).transform("mean").iloc[:, 0]
+    # Column by column, since pandas rounds a table's means in another way if it has a NaN.
+    day_baseline, day_values = _by_day(baseline), values.apply(_by_day)
     size = day_baseline.abs().where(day_baseline != 0)
-    ratio = values.groupby(level=0).transform("mean").div(day_baseline, axis=0)
+    ratio = day_values.div(day_baseline, axis=0)
     added = (values - ratio.mul(baseline, axis=0)).div(size, axis=0)
     # Centring again matters only where a policy and the baseline have different rows.
     added = (added - added.groupby(level=0).transform("mean")).fillna(0)

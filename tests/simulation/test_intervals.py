@@ -64,8 +64,11 @@ def test_the_interval_is_not_needlessly_wide_where_one_source_varies_most():
     assert coverage(studies((21, 9, 1), 1, 4, 0, 1)) < 0.975
 
 
-def test_a_policy_has_no_gain_over_itself():
-    assert (rl.gains(studies((5, 9, 1), 1, 4, 0, 2)[:: STUDIES + 1]).iloc[0, :4] == 0).all()
+@pytest.mark.filterwarnings("ignore:saved_km does not apply")
+def test_a_policy_has_no_gain_over_itself_beside_one_with_no_figure():
+    runs = studies((5, 9, 1), 1, 4, 0, 2).query("policy in ['Nearest', '0']")
+    runs["saved_km"] = runs["saved_km"].where(runs["policy"] == "Nearest")
+    assert rl.gains(runs).iloc[0, :4].tolist() == [0, 0, 0, 0]
 
 
 def test_a_gain_over_a_negative_figure_is_its_rise_against_its_size():
