@@ -15,7 +15,7 @@ from benchmarks.ridepy_peer import run_ridepy
 _AS_THE_PEERS = rl.Scenario(drive_times=rl.DriveTimes(speed_kmh=18), stop_s=0)
 _DAY = """
 import sys, ridelib as rl
-scenario = rl.Scenario(volume=1)
+scenario = rl.Scenario(volume=1, drive_times=rl.DriveTimes(speed_kmh=18), stop_s=0)
 requests = rl.make_requests(rl.read_trips(sys.argv[1], quiet=True), scenario)
 result = rl.simulate(requests, None, rl.Pooling(), scenario)
 print(f"{len(requests):,} requests: {result.overall.round(3).to_dict()}", file=sys.stderr)
