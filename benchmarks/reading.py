@@ -11,7 +11,7 @@ from pyarrow import csv
 import ridelib as rl
 from benchmarks.common import best_of, watch
 
-COLUMNS = ["tpep_pickup_datetime", "passenger_count"] + [
+COLUMNS = ["tpep_pickup_datetime", "tpep_dropoff_datetime", "passenger_count"] + [
     f"{end}_{axis}" for end in ("pickup", "dropoff") for axis in ("longitude", "latitude")
 ]
 
