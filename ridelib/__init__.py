@@ -3,7 +3,6 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ridelib import released as _released  # noqa: F401
 from ridelib._base.version import __version__ as __version__
 from ridelib.data.city import City, nyc
 from ridelib.data.days import split_days

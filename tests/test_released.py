@@ -1,4 +1,4 @@
-"""People copy notebooks, so those of each release must run on today's package."""
+"""People copy notebooks, so those from release 0.2 on must run on today's package."""
 
 import json
 import subprocess
@@ -8,7 +8,7 @@ import pytest
 
 from tests.notebooks import ROOT, execute
 
-RELEASES = ("c6d5a55", "b185da1", "fb2c601")
+RELEASES = ("b185da1", "fb2c601")
 SMALL = {"synthetic_days": 3, "synthetic_trips_per_day": 15_000}
 # Each chain runs in one folder. Lists are given as text, as papermill's -p hands them over.
 CHAINS = {

@@ -3,7 +3,6 @@ from itertools import combinations
 import pandas as pd
 import pytest
 import shapely
-from ridelib.planning.areas import by_area, served_land
 
 import ridelib as rl
 from tests.cases import town, town_points
@@ -68,7 +67,7 @@ def test_bad_input_is_named(change, message):
 
 def test_a_loss_in_one_area_shows():
     east = GRID[GRID["lon"] > 10]
-    table = by_area(rl.simulate(REQUESTS, east, rl.Nearest(), BASE), REQUESTS, east, CITY)
+    table = rl.simulate(REQUESTS, east, rl.Nearest(), BASE).by_area(CITY)
     assert table.loc["West", ["points", "served_share"]].tolist() == [0, 0]
     assert table.loc["East", "points"] == len(east) and table.loc["East", "saved_km"] > 0
 
@@ -78,7 +77,7 @@ def test_the_gain_on_real_mornings(real_data):
     requests = rl.make_requests(rl.read_trips(real_data / "trips/manhattan-mornings"), BASE)
     earlier = requests["start_time"] < pd.Timestamp("2016-02-10")
     days = requests[earlier], requests[~earlier]
-    grid = rl.meeting_points(served_land(requests, rl.nyc()))
+    grid = rl.meeting_points(rl.nyc().narrowed_to(requests))
     before, after = (
         kpis(grid, *days),
         kpis(rl.place_points(days[0], len(grid), BASE, rl.nyc()), *days),
