@@ -13,7 +13,7 @@ from tests.cases import town, town_trips
 BASE = rl.Scenario()
 
 
-def test_every_long_call_has_a_bar_and_a_short_one_shows_none(monkeypatch, capsys):
+def test_every_long_call_has_a_bar_in_a_terminal_and_a_short_one_shows_none(monkeypatch, capsys):
     history, requests, points = town(BASE, count=3000)
     calls = {
         "Nearest": lambda: rl.simulate(requests, points, rl.Nearest(), BASE),
@@ -21,6 +21,10 @@ def test_every_long_call_has_a_bar_and_a_short_one_shows_none(monkeypatch, capsy
         "Pricing requests": lambda: rl.hindsight(requests[:900], points, BASE),
         "Moving points": lambda: rl.place_points(history, 5, BASE, rl.city_of(history)),
     }
+    monkeypatch.setattr(progress, "DELAY_S", 0)
+    calls["Nearest"]()
+    assert "\r" not in capsys.readouterr().err  # That is no terminal.
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setattr(progress, "DELAY_S", 1000)
     calls["Nearest"]()
     assert capsys.readouterr().err == ""

@@ -17,7 +17,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import overload_method, register_jitable
 
-from ridelib._base.kernel_cache import sources_digest, with_checked_files
+from ridelib._base.kernel_cache import with_checked_files
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -28,10 +28,8 @@ _NO_ALLOCATION = {"_nrt": False}
 
 
 def _compile(function: F, **options: Any) -> F:
-    # Numba's cache misses an edit to a called function in another file. It names its files after
-    # the function, so a digest of all kernel sources in that name makes every edit count.
-    function.__qualname__ += f"_{sources_digest()}"
     options |= _ALWAYS | {"nogil": True}
+    vars(function)["jit_options"] = options  # For `kernel_digest`.
     try:
         return cast(F, with_checked_files(numba.njit(cache=True, **options)(function)))
     except RuntimeError:  # No folder is writable: compile in each process.
@@ -39,7 +37,9 @@ def _compile(function: F, **options: Any) -> F:
 
 
 def _register(function: F, **options: Any) -> F:
-    return register_jitable(**_ALWAYS, **options)(function)
+    options |= _ALWAYS
+    vars(function)["jit_options"] = options
+    return register_jitable(**options)(function)
 
 
 def kernel(function: F) -> F:

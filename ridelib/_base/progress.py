@@ -1,5 +1,7 @@
-"""Progress bars for calls that may take long. One appears only after some seconds."""
+"""Progress bars for calls that may take long, in terminals and notebooks alone."""
 
+import math
+import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sized
@@ -12,8 +14,11 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 T = TypeVar("T")
-DELAY_S = 2.0
+DELAY_S = 2.0  # A bar appears only after so long.
+NO_TERMINAL = "RIDELIB_NO_TERMINAL"  # Set for notebooks whose output the command sends to a log.
 _STEP_S = 0.05
+_SAY_AGAIN_S = 60
+_said_compiling_at = -math.inf
 _IS_QUIET = ContextVar("is_quiet", default=False)
 
 
@@ -24,25 +29,55 @@ class _Bar(tqdm):
         return bool(super().update(n))
 
 
-def progress_bar(title: str, total: float | None = None, unit: str = "step") -> Any:
+def in_notebook() -> bool:
+    """Whether this is a Jupyter kernel."""
+    return hasattr(sys.modules.get("IPython") and sys.modules["IPython"].get_ipython(), "kernel")
+
+
+def _is_watched() -> bool:
+    """Whether a bar would redraw itself. In a file or a pipe, each redraw stays."""
+    if in_notebook():
+        return NO_TERMINAL not in os.environ
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
+def say_compiling() -> None:
+    """A kernel is about to be compiled. Several that follow each other get one line."""
+    global _said_compiling_at
+    if time.monotonic() - _said_compiling_at > _SAY_AGAIN_S:
+        _said_compiling_at = time.monotonic()
+        print(
+            "Compiling ridelib's kernels, which can take two minutes. This happens once for each "
+            "kind of run.",
+            file=sys.stderr,
+            flush=True,
+        )
+
+
+def progress_bar(title: str, total: float | None = None, unit: str = "step", done: int = 0) -> Any:
     """A bar to use in a `with`, and to `update`. It vanishes when it is done."""
     return _Bar(
+        initial=done,
         desc=title,
         total=total,
         unit=unit,
-        unit_scale=unit != "step",
+        unit_scale=total is None or total >= 10_000,
         delay=DELAY_S,
         mininterval=0.5,
         miniters=0,
         leave=False,
         file=sys.stderr,
-        disable=_IS_QUIET.get(),
+        disable=_IS_QUIET.get() or not _is_watched(),
     )
 
 
-def progress_over(items: Iterable[T], title: str, unit: str = "step") -> Iterator[T]:
+def progress_over(
+    items: Iterable[T], title: str, unit: str = "step", shown: bool = True
+) -> Iterator[T]:
     """The items one by one, under a bar."""
-    with progress_bar(title, len(items) if isinstance(items, Sized) else None, unit) as bar:
+    with no_progress(not shown):
+        bar = progress_bar(title, len(items) if isinstance(items, Sized) else None, unit)
+    with bar:
         for item in items:
             yield item
             bar.update()
@@ -58,23 +93,27 @@ def no_progress(quiet: bool = True) -> Iterator[None]:
         _IS_QUIET.reset(token)
 
 
-def in_short_steps(
-    items: NDArray[Any], title: str, unit: str, most: int = 1024
-) -> Iterator[NDArray[Any]]:
-    """An array in slices, under a bar. A kernel cannot be interrupted, so each must be quick.
+def short_steps(items: NDArray[Any], most: int = 1024) -> Iterator[NDArray[Any]]:
+    """An array in slices. A kernel cannot be interrupted, so each must be quick.
 
     The slices grow up to `most` while the caller is soon done with them, and else they shrink.
     """
     done, size = 0, 1
+    while done < len(items):
+        some, began = items[done : done + size], time.monotonic()
+        yield some
+        is_quick = time.monotonic() - began < _STEP_S
+        done += len(some)
+        size = min(2 * size, most) if is_quick else size // 4 + 1
+
+
+def in_short_steps(
+    items: NDArray[Any], title: str, unit: str, most: int = 1024
+) -> Iterator[NDArray[Any]]:
+    """`short_steps`, under a bar."""
     with progress_bar(title, len(items), unit) as bar:
-        while done < len(items):
-            some, began = items[done : done + size], time.monotonic()
+        for some in short_steps(items, most):
             yield some
-            is_quick = time.monotonic() - began < _STEP_S
-            done, size = (
-                done + len(some),
-                min(2 * size, most) if is_quick else size // 4 + 1,
-            )
             bar.update(len(some))
 
 

@@ -18,6 +18,7 @@ from nbclient.exceptions import DeadKernelError
 
 from ridelib._base.checks import one_of
 from ridelib._base.files import about, write_text
+from ridelib._base.progress import NO_TERMINAL
 from ridelib.data.provenance import plain
 from ridelib.io.trips.report import IN_COMMAND
 from ridelib.pipeline.notebooks import MERGED, Expression, Notebook
@@ -89,6 +90,8 @@ def _private_kernel(scratch: Path) -> Iterator[None]:
         os.environ[name] = str(scratch)
     # The second quiets the debugger of an older ipykernel.
     os.environ[IN_COMMAND] = os.environ["PYDEVD_DISABLE_FILE_VALIDATION"] = "1"
+    if not sys.stderr.isatty():
+        os.environ[NO_TERMINAL] = "1"
     try:
         yield
     finally:

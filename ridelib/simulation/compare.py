@@ -1,13 +1,12 @@
 """Several policies on the same days, and their gains with intervals."""
 
-import sys
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from ridelib._base.checks import warn
+from ridelib._base.progress import progress_over
 from ridelib.data.days import by_day
 from ridelib.data.frames import takes_tables
 from ridelib.data.provenance import made_in, made_with, steps_of
@@ -107,9 +106,7 @@ def compare(
     names, days = distinct_names(policies), list(by_day(requests))
     rows = [
         {"day": day, "policy": name, "alpha": getattr(policy, "alpha", np.nan)} | figures
-        for day, day_requests in tqdm(
-            days, "Test days", unit="day", disable=not progress, file=sys.stderr
-        )
+        for day, day_requests in progress_over(days, "Test days", "day", progress)
         for name, policy, figures in zip(
             names, policies, figures_of(finder, day_requests, policies, overall), strict=True
         )

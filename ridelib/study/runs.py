@@ -15,6 +15,7 @@ from tqdm import tqdm
 
 from ridelib._base.checks import warn
 from ridelib._base.digests import digest
+from ridelib._base.progress import progress_bar
 from ridelib._base.version import __version__
 from ridelib.policies.lookahead.policy import Lookahead
 from ridelib.scenario import LEAD_COLUMNS
@@ -188,9 +189,7 @@ def run_cases(
     if kept < len(runs):
         with (
             connect(scheduler, workers) as client,
-            tqdm(
-                desc="Runs", total=len(runs), initial=kept, unit="run", mininterval=2, smoothing=0
-            ) as bar,
+            progress_bar("Runs", len(runs), "run", kept) as bar,
         ):
             _compute(client, runs, store, bar)
     table = pd.DataFrame([run.row() for run in runs])

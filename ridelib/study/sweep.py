@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
-from tqdm import tqdm
 
 from ridelib._base.checks import warn
+from ridelib._base.progress import progress_over
 from ridelib.data.city import City
 from ridelib.data.demand import is_synthetic
 from ridelib.data.frames import takes_tables
@@ -107,7 +107,7 @@ def sweep(
     repeat = should_repeat(repeat, is_real, has_own_choice=points is not None)
     repeats = grids_and_seeds((), (), repeat, seed, has_grid=points is None)
     tables, assumed = [], {}
-    for name, scenario in tqdm(chosen.items(), "Scenarios", unit="scenario", disable=not progress):
+    for name, scenario in progress_over(chosen.items(), "Scenarios", "scenario", progress):
         if has_taxis := drives_taxis(scenario, policies):
             scenario = chosen[name] = fit_scenario(scenario, *prepared, seed=seed, city=city)
         for offset, own_seed in repeats:

@@ -5,9 +5,6 @@ import shutil
 import subprocess
 import sys
 
-import pytest
-
-from ridelib._base.kernel_cache import kernel_sources
 from ridelib.method.constraints import within_ratio
 from ridelib.scenario import Scenario, rules_of
 from tests.notebooks import ROOT
@@ -35,18 +32,18 @@ print(round(rl.hindsight(requests, points, base).upper_bound_km))
 """
 
 
-def python(code, folder=ROOT, **environment):
+def finished(code, folder=ROOT, **environment):
     command = [sys.executable, "-c", code]
     done = subprocess.run(
         command, cwd=folder, env=os.environ | environment, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    return done.stdout
+    return done
 
 
 def test_every_policy_decides_the_same_with_no_compiler():
-    interpreted = python(EVERYTHING, NUMBA_DISABLE_JIT="1")
-    assert "shared" in interpreted and interpreted == python(EVERYTHING)
+    interpreted = finished(EVERYTHING, NUMBA_DISABLE_JIT="1").stdout
+    assert "shared" in interpreted and interpreted == finished(EVERYTHING).stdout
 
 
 def test_a_rule_can_be_called_from_python():
@@ -54,35 +51,69 @@ def test_a_rule_can_be_called_from_python():
     assert within_ratio(rules, 100, 150, 1000) and not within_ratio(rules, 100, 151, 1000)
 
 
-def test_every_file_with_a_kernel_counts_for_the_cache():
-    texts = {path: path.read_text("utf-8") for path in (ROOT / "ridelib").rglob("*.py")}
-    compiled = {
-        path for path, text in texts.items() if "kernel\ndef" in text or "helper\ndef" in text
-    }
-    assert len(compiled) > 30 and compiled <= set(kernel_sources())
-    assert ROOT / "ridelib/plot/charts.py" not in kernel_sources()
+KERNELS = """
+from typing import NamedTuple, Protocol
+from ridelib._base.jit import helper, kernel, seam
+from ridelib.elsewhere import FACTOR
+from ridelib.method.geometry import haversine_m
+
+@seam
+class Scales(Protocol):
+    def scaled(self, value): ...
+
+class Doubling(NamedTuple):
+    unused: int = 0
+
+    def scaled(self, value):
+        return 2 * value
+
+@helper
+def whole_km(metres):
+    return round(metres / 1000)
+
+@kernel
+def degree_km():
+    return FACTOR * whole_km(haversine_m(0.0, 0.0, 1.0, 0.0))
+
+@kernel
+def ten_by(scales):
+    return scales.scaled(10)
+"""
+CALLS = """
+from ridelib.mine import Doubling, degree_km, ten_by
+print(degree_km(), ten_by(Doubling()))
+print(*(kernel.__name__ for kernel in (degree_km, ten_by) if kernel.stats.cache_misses))
+"""
+EDITS = [
+    # The file, the old and the new text, what the kernels then give, and which are compiled again.
+    (
+        "method/geometry.py",
+        "2 * EARTH_RADIUS_M * _a",
+        "4 * EARTH_RADIUS_M * _a",
+        222,
+        20,
+        "degree_km",
+    ),
+    ("elsewhere.py", "FACTOR = 1", "FACTOR = 2", 444, 20, "degree_km"),
+    ("mine.py", "2 * value", "3 * value", 444, 30, "ten_by"),
+    ("mine.py", "(metres):", '(metres):\n    """Rounded."""', 444, 30, ""),
+    ("mine.py", "degree_km():", 'degree_km():\n    """At the equator."""\n', 444, 30, ""),
+    ("scenario.py", "The settings of", "All settings of", 444, 30, ""),
+]
 
 
-@pytest.mark.parametrize(
-    ("file", "old", "new"),
-    [
-        ("method/geometry.py", "2 * EARTH_RADIUS_M * _asin", "4 * EARTH_RADIUS_M * _asin"),
-        ("elsewhere.py", "FACTOR = 1", "FACTOR = 2"),
-    ],
-)
-def test_an_edit_to_what_a_kernel_calls_renews_its_cache(tmp_path, file, old, new):
+def test_an_edit_renews_the_kernels_that_depend_on_it_and_no_others(tmp_path):
     package = tmp_path / "ridelib"
     shutil.copytree(ROOT / "ridelib", package, ignore=shutil.ignore_patterns("__pycache__"))
     (package / "elsewhere.py").write_text("FACTOR = 1\n")
-    (package / "mine.py").write_text(
-        "from ridelib._base.jit import kernel\n"
-        "from ridelib.elsewhere import FACTOR\n"
-        "from ridelib.method.geometry import haversine_m\n"
-        "@kernel\n"
-        "def degree_km():\n"
-        "    return FACTOR * round(haversine_m(0.0, 0.0, 1.0, 0.0) / 1000)\n"
-    )
-    code = "from ridelib.mine import degree_km; print(degree_km())"
-    assert python(code, tmp_path, PYTHONDONTWRITEBYTECODE="1") == "111\n"
-    (package / file).write_text((package / file).read_text("utf-8").replace(old, new), "utf-8")
-    assert python(code, tmp_path, PYTHONDONTWRITEBYTECODE="1") == "222\n"
+    (package / "mine.py").write_text(KERNELS)
+    first = finished(CALLS, tmp_path, PYTHONDONTWRITEBYTECODE="1")
+    assert first.stdout == "111 20\ndegree_km ten_by\n"
+    assert first.stderr.count("Compiling") == 1 and "once" in first.stderr
+    for file, old, new, km, ten, compiled in EDITS:
+        text = (package / file).read_text("utf-8")
+        assert old in text
+        (package / file).write_text(text.replace(old, new), "utf-8")
+        done = finished(CALLS, tmp_path, PYTHONDONTWRITEBYTECODE="1")
+        assert done.stdout == f"{km} {ten}\n{compiled}\n"
+        assert ("Compiling" in done.stderr) == bool(compiled)

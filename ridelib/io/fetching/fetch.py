@@ -9,10 +9,10 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
-from tqdm import tqdm
 
 from ridelib._base import checks
 from ridelib._base.files import atomic
+from ridelib._base.progress import progress_bar
 from ridelib.io.fetching.providers import (
     AZURE_URL,
     SOCRATA_URL,
@@ -69,7 +69,7 @@ def fetch_trips(
     days = [dt.date(1970, 1, 1) + dt.timedelta(day) for day in range(first, last + 1)]
     files = {day: folder / f"yellow_{day}.parquet" for day in days}
     missing = [day for day in days if _rows_in(files[day]) < min_rows]
-    with tqdm(desc="Days", total=len(days), initial=len(days) - len(missing), unit="day") as bar:
+    with progress_bar("Days", len(days), "day", len(days) - len(missing)) as bar:
         for month, wanted in itertools.groupby(missing, lambda day: day.replace(day=1)):
             parts = parts_folder(folder, source, month)
             for day, table in service(web, (url or usual_url).rstrip("/"), list(wanted), parts):

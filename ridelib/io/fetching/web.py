@@ -13,6 +13,8 @@ from urllib.parse import urlsplit
 import requests
 from tqdm import tqdm
 
+from ridelib._base.progress import progress_bar
+
 T = TypeVar("T")
 
 ATTEMPTS = 7
@@ -153,9 +155,7 @@ class Web:
                 elif not reply.headers.get("Content-Range", "").startswith(f"bytes {have}-"):
                     path.write_bytes(b"")
                     raise TryAgain("the wrong part of the file came")
-                bar = tqdm(
-                    desc=name, total=size, initial=have, unit="B", unit_scale=True, leave=False
-                )
+                bar = progress_bar(name, size, "B", have)
                 with bar, path.open("ab" if have else "wb") as file:
                     for chunk in reply.iter_content(2**10):  # A cut loses the last one.
                         bar.update(file.write(chunk))

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from tqdm.auto import tqdm
 
 from ridelib._base import checks
 from ridelib._base.files import PathLike
 from ridelib._base.paths import Paths, as_list, file_settings, find_files, local, naming
+from ridelib._base.progress import no_progress, progress_bar
 from ridelib.data.city import City
 from ridelib.data.frames import as_frame
 from ridelib.data.projection import checked_crs
@@ -62,9 +62,7 @@ def _gather_files(
         )
     passed_over, empty = [str(path) for path in others], list[str]()
     total, done = sum(file.stat().st_size for file in files), 0
-    with tqdm(
-        total=total, unit="B", unit_scale=True, delay=1, disable=quiet, desc="Reading"
-    ) as bar:
+    with no_progress(quiet), progress_bar("Reading", total, "B") as bar:
 
         def show(position: int) -> None:
             bar.update(max(done + position - bar.n, 0))

@@ -5,6 +5,8 @@ import os
 import sys
 from typing import Any
 
+from ridelib._base.progress import in_notebook
+
 # Set by the command, which hands on what notebooks print, and not what they display.
 IN_COMMAND = "RIDELIB_COMMAND"
 _ROWS = {"columns": "Columns", "times": "Times", "where": "Place"}
@@ -35,8 +37,7 @@ class Report(dict[str, Any]):
         return f"<table>{''.join(cells)}</table>"
 
     def show(self) -> None:
-        shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-        if hasattr(shell, "kernel") and IN_COMMAND not in os.environ:
+        if in_notebook() and IN_COMMAND not in os.environ:
             both = {"text/html": self._repr_html_(), "text/plain": str(self)}
             sys.modules["IPython"].display.display(both, raw=True)
         else:
