@@ -4,7 +4,7 @@ BIN := .venv/$(SCRIPTS)
 INSTALLED := .venv/.installed
 WITH_TOOLS := .venv/.tools-installed
 OLDEST := .venv-oldest
-READER_TESTS := tests/io tests/streets/test_reading.py tests/streets/test_owners.py
+READER_TESTS := tests/io tests/streets/test_reading.py tests/streets/test_network_columns.py
 
 .PHONY: run test test-slow test-oldest lab lint docs notebooks paper install oldest
 

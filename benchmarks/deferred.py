@@ -9,7 +9,7 @@ import pandas as pd
 import ridelib as rl
 from benchmarks.common import best_of
 from ridelib.data.days import by_day, split_days
-from ridelib.simulation.policy import Policy
+from ridelib.services.policy import Policy
 
 
 def shares(name: str, history: pd.DataFrame, requests: pd.DataFrame, points: pd.DataFrame) -> None:

@@ -12,7 +12,7 @@ from ridelib.data.city import inside
 from ridelib.data.days import split_days
 from ridelib.io.gis import read_features
 from ridelib.io.trips.zones import DRAWS, Zones
-from ridelib.policies.lineup import fit_all, lineup
+from ridelib.services.lineup import fit_all, lineup
 
 OFFSETS = ((0.5, 0.5), (0.17, 0.83), (0.83, 0.17))
 

@@ -11,31 +11,31 @@ from ridelib.data.frames import to_geopandas
 from ridelib.data.grid import meeting_points
 from ridelib.data.provenance import made_with
 from ridelib.data.requests import make_requests
-from ridelib.fleet.defaults import fit_scenario
 from ridelib.fleet.drive_times import DriveTimes
-from ridelib.fleet.least_fleet import minimum_fleet
 from ridelib.fleet.roster import Fleet
 from ridelib.io.cities import city_of
 from ridelib.io.points import read_points, write_points
 from ridelib.io.trips.read import read_trips
 from ridelib.planning.hindsight.bound import hindsight
+from ridelib.planning.least_fleet import minimum_fleet
 from ridelib.planning.placement.place import place_points
-from ridelib.policies.custom.policy import Custom
-from ridelib.policies.custom.situation import best_pair, fitness
-from ridelib.policies.deferred.policy import Deferred
-from ridelib.policies.lineup import fit_all
-from ridelib.policies.lookahead.policy import Lookahead
-from ridelib.policies.paper import Nearest, Weighted
-from ridelib.policies.pooling.policy import Pooling
-from ridelib.policies.popularity import Popularity
-from ridelib.policies.stored import load_policy
+from ridelib.results.result import Result
 from ridelib.scenario import SCENARIOS, Scenario
+from ridelib.services.deferred.policy import Deferred
+from ridelib.services.direct.custom.policy import Custom
+from ridelib.services.direct.custom.situation import best_pair, fitness
+from ridelib.services.direct.lookahead.policy import Lookahead
+from ridelib.services.direct.paper import Nearest, Weighted
+from ridelib.services.lineup import fit_all
+from ridelib.services.pooling.policy import Pooling
+from ridelib.services.popularity import Popularity
+from ridelib.services.stored import load_policy
 from ridelib.simulation.blocks import feasible_pairs, haversine_m, overlap_m2
 from ridelib.simulation.compare import compare, gains
+from ridelib.simulation.defaults import fit_scenario
 from ridelib.simulation.dispatcher import Dispatcher
-from ridelib.simulation.engine import simulate
 from ridelib.simulation.explain import explain
-from ridelib.simulation.result import Result
+from ridelib.simulation.run import simulate
 from ridelib.streets.network import Streets
 from ridelib.study.readable import readable
 from ridelib.study.report import headline

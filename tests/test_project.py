@@ -84,7 +84,7 @@ def test_importing_the_package_loads_no_plotting_or_notebook_library():
     heavy = {"matplotlib", "folium", "seaborn", "ipywidgets", "IPython", "distributed", "papermill"}
     code = "import sys, ridelib; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
-    assert "ridelib.simulation.engine" in loaded and not heavy & set(loaded.split())
+    assert "ridelib.simulation.run" in loaded and not heavy & set(loaded.split())
 
 
 def test_the_readme_gets_from_a_file_to_a_map_in_under_ten_lines(tmp_path, monkeypatch):

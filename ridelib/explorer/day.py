@@ -9,12 +9,12 @@ import pandas as pd
 from ridelib._base.caching import latest
 from ridelib._base.checks import one_of
 from ridelib.data.days import by_day, data_name
-from ridelib.policies.lineup import fit_all
-from ridelib.policies.stored import parse_policy
+from ridelib.results.result import Result
 from ridelib.scenario import Scenario
-from ridelib.simulation.engine import simulate
-from ridelib.simulation.policy import Policy
-from ridelib.simulation.result import Result
+from ridelib.services.lineup import fit_all
+from ridelib.services.policy import Policy
+from ridelib.services.stored import parse_policy
+from ridelib.simulation.run import simulate
 from ridelib.study.steps import requests_for
 from ridelib.study.study import Study
 

@@ -14,8 +14,8 @@ from ridelib.data.provenance import labelled
 from ridelib.explorer.day import CachedDay
 from ridelib.explorer.views import VIEWS, View
 from ridelib.maps.page import Map
-from ridelib.policies.lineup import ALPHAS
 from ridelib.scenario import Scenario
+from ridelib.services.lineup import ALPHAS
 from ridelib.study.case import chosen_scenarios
 from ridelib.study.study import OwnScenarios, Study
 

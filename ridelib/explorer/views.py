@@ -14,9 +14,9 @@ from ridelib.explorer.day import CachedDay
 from ridelib.maps.layers import named_pairs
 from ridelib.maps.page import Map
 from ridelib.maps.runs import REASONS, in_hour, use_in
+from ridelib.results.result import Result, format_kpi
 from ridelib.scenario import Scenario
 from ridelib.simulation.explain import explain
-from ridelib.simulation.result import Result, format_kpi
 from ridelib.streets.distances import direct_m
 
 _KPIS = {

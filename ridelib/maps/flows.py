@@ -11,7 +11,7 @@ from ridelib.maps.layers import Layer, arrows, pair_ends, scaled, size_key
 from ridelib.maps.page import Map
 from ridelib.maps.runs import city_for, in_hour, over_its_streets, when
 from ridelib.plot.style import BLUE
-from ridelib.simulation.result import Result
+from ridelib.results.result import Result
 
 _MOST_FLOWS, _WIDEST = 15, 9
 _DISTRICT_RADIUS = 0.15  # As a share of the ride on which the mean km is saved.

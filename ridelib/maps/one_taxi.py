@@ -16,7 +16,7 @@ from ridelib.maps.page import Map
 from ridelib.maps.runs import in_hour, when
 from ridelib.maps.streets import WalksFrom, drive_along
 from ridelib.plot.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED
-from ridelib.simulation.result import Result
+from ridelib.results.result import Result
 
 
 def _stops_of(result: Result, taxi: int | None, hour: int | None) -> pd.DataFrame:

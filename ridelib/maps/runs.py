@@ -32,9 +32,9 @@ from ridelib.maps.layers import (
 from ridelib.maps.page import Map
 from ridelib.maps.streets import WalksFrom
 from ridelib.plot.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
+from ridelib.results.result import Result
 from ridelib.scenario import rules_of
 from ridelib.simulation.explain import Explanation
-from ridelib.simulation.result import Result
 
 ENDS = {"pickup": "Pick-up points", "dropoff": "Drop-off points", "both": "Meeting points"}
 REASONS = {

@@ -23,10 +23,10 @@ from ridelib.io.streets.attributes import checked_columns
 from ridelib.io.trips.layout import as_mapping
 from ridelib.io.trips.options import checked_time_format, checked_timezone
 from ridelib.io.trips.zones import DRAWS
-from ridelib.policies.lineup import ALPHAS, lineup
-from ridelib.policies.paper import Weighted
-from ridelib.policies.stored import parse_policy
 from ridelib.scenario import DAY_S, SCENARIO_FIELDS, Scenario
+from ridelib.services.direct.paper import Weighted
+from ridelib.services.lineup import ALPHAS, lineup
+from ridelib.services.stored import parse_policy
 from ridelib.study.case import chosen_scenarios
 from ridelib.study.study import Study
 

@@ -11,7 +11,7 @@ from ridelib._base.paths import file_stamps
 from ridelib._base.version import __version__
 from ridelib.pipeline.parameters import FREE, PATHS, is_ours
 from ridelib.pipeline.written import Written
-from ridelib.simulation.engine import MODEL_REVISION
+from ridelib.simulation.run import MODEL_REVISION
 
 FORMAT = 1
 NOTICE, REPORT = "OUTDATED.txt", "report.html"

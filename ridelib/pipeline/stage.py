@@ -50,8 +50,8 @@ from ridelib.pipeline.records import (
 from ridelib.pipeline.repeats import Repeat, Sampler
 from ridelib.pipeline.report import renew_report
 from ridelib.pipeline.written import NotOurs
-from ridelib.policies.popularity import Popularity
 from ridelib.scenario import SCENARIO_FIELDS, Scenario
+from ridelib.services.popularity import Popularity
 from ridelib.streets.network import Streets
 from ridelib.study.steps import grids_and_seeds, should_repeat
 

@@ -13,7 +13,7 @@ from ridelib.data.frames import takes_tables
 from ridelib.data.provenance import made_in
 from ridelib.method.geometry import distances_m, lens_areas_m2
 from ridelib.scenario import Scenario
-from ridelib.simulation.finder import checked_instance
+from ridelib.services.finder import checked_instance
 
 
 def haversine_m(lon1: ArrayLike, lat1: ArrayLike, lon2: ArrayLike, lat2: ArrayLike) -> Any:

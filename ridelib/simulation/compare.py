@@ -15,16 +15,16 @@ from ridelib.data.tables import (
     request_arrays,
     require_columns,
 )
-from ridelib.fleet.defaults import drives_taxis
-from ridelib.fleet.legs import FLEET_KPIS
+from ridelib.results.intervals import REPEATS, by_repeat, daily_means, percent_over, summarise
+from ridelib.results.journeys import OVERALL, overall_figures, private_taxis
+from ridelib.results.legs import FLEET_KPIS
+from ridelib.results.result import KPIS, kpis_of
+from ridelib.results.story import assumptions_of
 from ridelib.scenario import SETTINGS, Scenario
-from ridelib.simulation.engine import answer_all
-from ridelib.simulation.finder import PairFinder, checked_instance
-from ridelib.simulation.intervals import REPEATS, by_repeat, daily_means, percent_over, summarise
-from ridelib.simulation.journeys import OVERALL, overall_figures, private_taxis
-from ridelib.simulation.policy import Policy
-from ridelib.simulation.result import KPIS, kpis_of
-from ridelib.simulation.story import assumptions_of
+from ridelib.services.finder import PairFinder, checked_instance
+from ridelib.services.policy import Policy
+from ridelib.simulation.defaults import drives_taxis
+from ridelib.simulation.run import answer_all
 
 USE_KM_CUT = "Compare services by km_cut and mean_extra_s."
 

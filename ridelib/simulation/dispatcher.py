@@ -24,11 +24,11 @@ from ridelib.data.tables import (
 from ridelib.fleet.shifts import require_cover
 from ridelib.method.constraints import Requests, hour_of_day
 from ridelib.method.state import SHARED, UNSERVED, empty_answers
+from ridelib.results.result import REASONS, STATUSES
 from ridelib.scenario import Scenario
-from ridelib.simulation.engine import Engine, start_engine
-from ridelib.simulation.finder import PairFinder
-from ridelib.simulation.policy import BOOKED, Policy, StopsOnTheWay, TellsLater
-from ridelib.simulation.result import REASONS, STATUSES
+from ridelib.services.finder import PairFinder
+from ridelib.services.policy import BOOKED, Policy, StopsOnTheWay, TellsLater
+from ridelib.simulation.run import Engine, start_engine
 
 Time = dt.datetime | np.datetime64 | str
 _LONGEST_RUN_S = 5 * 365 * 86_400  # For so long, drive times follow the clock changes of a zone.

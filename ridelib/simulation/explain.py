@@ -15,11 +15,11 @@ from ridelib.method.constraints import Requests, departure_window
 from ridelib.method.pairs import Pairs, pair_key
 from ridelib.method.planned_trips import TripTable
 from ridelib.method.state import UNSERVED, Answers, empty_answers
+from ridelib.results.result import assignments_of
 from ridelib.scenario import Scenario
-from ridelib.simulation.engine import Engine, start_engine
-from ridelib.simulation.finder import Batch, PairFinder, checked_instance, event_order
-from ridelib.simulation.policy import DecidesAtOnce, Policy, Scores
-from ridelib.simulation.result import assignments_of
+from ridelib.services.finder import Batch, PairFinder, checked_instance, event_order
+from ridelib.services.policy import DecidesAtOnce, Policy, Scores
+from ridelib.simulation.run import Engine, start_engine
 
 
 @dataclass(frozen=True, eq=False)

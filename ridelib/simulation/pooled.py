@@ -9,14 +9,14 @@ import pandas as pd
 from ridelib._base.arrays import NONE
 from ridelib._base.records import Records
 from ridelib.data.tables import COORDINATES, Timeline
-from ridelib.fleet.legs import fleet_kpis
 from ridelib.fleet.shifts import time_on_duty_s
 from ridelib.method.constraints import Requests
 from ridelib.method.state import NEW_TRIP, NO_VEHICLE, SHARED, Answers
-from ridelib.simulation.finder import PairFinder
-from ridelib.simulation.policy import Driven
-from ridelib.simulation.result import Result, assignments_of, labelled_result, paper_kpis
-from ridelib.simulation.totals import add_up
+from ridelib.results.legs import fleet_kpis
+from ridelib.results.result import Result, assignments_of, labelled_result, paper_kpis
+from ridelib.results.totals import add_up
+from ridelib.services.finder import PairFinder
+from ridelib.services.policy import Driven
 
 # These assume one pair of meeting points for each trip.
 _NOT_APPLICABLE = (

@@ -23,7 +23,7 @@ from ridelib.data.tables import (
     seconds,
 )
 from ridelib.scenario import SCENARIOS, Scenario, scenarios_of
-from ridelib.simulation.policy import Policy
+from ridelib.services.policy import Policy
 
 # To choose α on history alone, its last fifth is held back from a second fit.
 _VALIDATION_SHARE = 0.2

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ridelib.simulation.intervals import percent_over, summarise
+from ridelib.results.intervals import percent_over, summarise
 from ridelib.study.outcomes import Outcome, Tables
 from ridelib.study.published import paper_table
 from ridelib.study.report import with_interval

@@ -15,14 +15,14 @@ from distributed import Client, LocalCluster
 
 from ridelib._base.checks import whole
 from ridelib._base.version import __version__
-from ridelib.simulation.engine import MODEL_REVISION
+from ridelib.simulation.run import MODEL_REVISION
 from ridelib.study.main_guard import require_main_guard
 
 _LOOPBACK = "127.0.0.1"
 _PATIENCE_S = 60
 _SAME_EVERYWHERE = {
     "ridelib:__version__": __version__,
-    "ridelib.simulation.engine:MODEL_REVISION": MODEL_REVISION,
+    "ridelib.simulation.run:MODEL_REVISION": MODEL_REVISION,
 }
 # Each worker may hold over a gigabyte in a full-size study.
 _MOST_WORKERS_UNASKED = 8

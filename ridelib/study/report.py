@@ -7,9 +7,9 @@ import pandas as pd
 from ridelib.data.days import data_name
 from ridelib.data.frames import takes_tables
 from ridelib.data.provenance import steps_of
+from ridelib.results.intervals import REPEATS, UNNAMED, repeats_in, summarise
+from ridelib.results.story import whole_story
 from ridelib.simulation.compare import daily_gains, on_test_days, repeated_gains, with_stops
-from ridelib.simulation.intervals import REPEATS, UNNAMED, repeats_in, summarise
-from ridelib.simulation.story import whole_story
 
 NO_SPREAD = "one test day: no standard deviation"
 ONE_GRID = (

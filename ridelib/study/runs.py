@@ -17,10 +17,10 @@ from ridelib._base.checks import warn
 from ridelib._base.digests import digest
 from ridelib._base.progress import progress_bar
 from ridelib._base.version import __version__
-from ridelib.policies.lookahead.policy import Lookahead
 from ridelib.scenario import LEAD_COLUMNS
-from ridelib.simulation.engine import MODEL_REVISION
-from ridelib.simulation.policy import Policy
+from ridelib.services.direct.lookahead.policy import Lookahead
+from ridelib.services.policy import Policy
+from ridelib.simulation.run import MODEL_REVISION
 from ridelib.study import tasks
 from ridelib.study.case import Case, Day
 from ridelib.study.cluster import ClusterCheck, connect

@@ -20,7 +20,6 @@ from ridelib.data.grid import CENTRE_OF_CELL
 from ridelib.data.provenance import inherited, labelled, made_in, made_with
 from ridelib.data.requests import require_volume
 from ridelib.data.tables import trip_arrays
-from ridelib.fleet.defaults import drives_taxis, fit_scenario
 from ridelib.fleet.drive_times import DriveTimes
 from ridelib.fleet.roster import SPREAD, Fleet
 from ridelib.fleet.shifts import require_cover
@@ -29,10 +28,11 @@ from ridelib.io.columns import Columns
 from ridelib.io.points import read_points
 from ridelib.io.streets.read import read_streets
 from ridelib.io.trips.read import read_trips
+from ridelib.results.story import RECORDED_BOOKING, assumptions, booking_text
 from ridelib.scenario import OPTIONS, SCENARIOS, Scenario
+from ridelib.services.policy import Policy
 from ridelib.simulation.compare import distinct_names
-from ridelib.simulation.policy import Policy
-from ridelib.simulation.story import RECORDED_BOOKING, assumptions, booking_text
+from ridelib.simulation.defaults import drives_taxis, fit_scenario
 from ridelib.streets.distances import check_coverage
 from ridelib.streets.network import Streets
 from ridelib.study.case import Case, bundles_in, chosen_scenarios, days_in, is_thin, within_history

@@ -13,13 +13,13 @@ from ridelib.data.frames import takes_tables
 from ridelib.data.grid import CENTRE_OF_CELL
 from ridelib.data.provenance import inherited, labelled, made_with, steps_of
 from ridelib.data.tables import TRIP_COLUMNS, require_columns
-from ridelib.fleet.defaults import drives_taxis, fit_scenario
 from ridelib.io.cities import city_of
-from ridelib.policies.lineup import fit_all
+from ridelib.results.story import assumptions_of
 from ridelib.scenario import LEAD_COLUMNS, Scenario, scenarios_of
+from ridelib.services.lineup import fit_all
+from ridelib.services.policy import Policy
 from ridelib.simulation.compare import compare
-from ridelib.simulation.policy import Policy
-from ridelib.simulation.story import assumptions_of
+from ridelib.simulation.defaults import drives_taxis, fit_scenario
 from ridelib.study.steps import (
     grid_label,
     grids_and_seeds,

@@ -8,12 +8,12 @@ import pandas as pd
 from ridelib._base.progress import no_progress
 from ridelib.data.city import City
 from ridelib.data.tables import joined, on_wall_clock, seconds
-from ridelib.policies.lineup import fit_all
 from ridelib.scenario import Scenario
+from ridelib.services.finder import PairFinder
+from ridelib.services.lineup import fit_all
+from ridelib.services.policy import Policy, hours_of
 from ridelib.simulation.compare import figures_of
-from ridelib.simulation.engine import MODEL_REVISION
-from ridelib.simulation.finder import PairFinder
-from ridelib.simulation.policy import Policy, hours_of
+from ridelib.simulation.run import MODEL_REVISION
 from ridelib.study.steps import requests_for
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ridelib.policies.lineup import lineup
+from ridelib.services.lineup import lineup
 from ridelib.simulation.compare import gains
 from ridelib.study.case import Case, Day
 from ridelib.study.claims import PAPER_ALPHA

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 import ridelib as rl
-from ridelib.policies.pooling.tables import MOST_RIDERS_IN_A_PLAN
+from ridelib.services.pooling.tables import MOST_RIDERS_IN_A_PLAN
 from tests.cases import NOON, SIMPLE, frame, points_at, request, town, town_points, town_trips
-from tests.fleet.test_limited import ENDS, A, B
+from tests.fleet.test_limited_fleet import ENDS, A, B
 from tests.fleet.test_shifts import every_service
-from tests.policies.test_deferred import SECOND, offer
+from tests.services.test_deferred import SECOND, offer
 
 FLEET = rl.Scenario(taxis=12)
 

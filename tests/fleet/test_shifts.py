@@ -8,10 +8,10 @@ import pytest
 
 import ridelib as rl
 from tests.cases import NOON, SIMPLE, frame, points_at, request, town
-from tests.fleet.test_limited import ENDS, A, B
-from tests.policies.test_deferred import offer
-from tests.pooling.replay import broken_rules
+from tests.fleet.test_limited_fleet import ENDS, A, B
 from tests.replay import broken_legs
+from tests.services.pooling.replay import broken_rules
+from tests.services.test_deferred import offer
 
 HOUR, DAY = 3600, 86_400
 SERVICES = [rl.Nearest(), rl.Deferred(hold_s=0), rl.Pooling()]

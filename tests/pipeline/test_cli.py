@@ -13,7 +13,7 @@ from ridelib.pipeline import notebooks, runner
 from ridelib.pipeline.notebooks import NOTEBOOKS
 from tests.cases import town_points, town_trips
 from tests.data.test_city import write_city
-from tests.fleet.test_times import timed_trips
+from tests.fleet.test_drive_times import timed_trips
 from tests.notebooks import execute, papermill
 
 

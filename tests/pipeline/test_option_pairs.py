@@ -9,7 +9,7 @@ from ridelib.cli import main
 from ridelib.pipeline import runner
 from tests.cases import town_streets, town_trips
 from tests.fleet.test_fleet_defaults import at_kmh
-from tests.pipeline.test_scribbling import Kernel, no_maps  # noqa: F401
+from tests.pipeline.test_edited_notebooks import Kernel, no_maps  # noqa: F401
 
 OPTIONS = {
     "history": "--history history.csv",

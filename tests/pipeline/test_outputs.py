@@ -17,8 +17,8 @@ from ridelib.pipeline.notebooks import find_notebook
 from ridelib.pipeline.runner import run_notebooks
 from tests.cases import COORDINATES, town, town_streets, town_trips
 from tests.fleet.test_fleet_defaults import at_kmh
+from tests.pipeline.test_edited_notebooks import Kernel
 from tests.pipeline.test_report import report
-from tests.pipeline.test_scribbling import Kernel
 from tests.pipeline.test_stage import TABLE, complete
 
 FORMAT_1 = Path(__file__).parent / "format_1"

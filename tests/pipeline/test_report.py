@@ -11,7 +11,7 @@ import pytest
 import ridelib as rl
 from ridelib.cli import main
 from tests.cases import town_trips
-from tests.pipeline.test_scribbling import Kernel
+from tests.pipeline.test_edited_notebooks import Kernel
 
 MARKUP = '<script>alert("x")</script> {{ 7*7 }} $title'
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import ridelib as rl
 from ridelib.planning.hindsight import packing
-from ridelib.policies.lineup import fit_all, lineup
+from ridelib.services.lineup import fit_all, lineup
 from tests import reference
 from tests.cases import LINE, SIMPLE, assert_feasible, frame, request, town
 from tests.strategies import scenarios, seeds

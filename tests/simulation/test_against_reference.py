@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ridelib as rl
-from ridelib.simulation import engine
-from ridelib.simulation.finder import PairFinder
+from ridelib.services.finder import PairFinder
+from ridelib.simulation import run as engine
 from tests import reference
 from tests.cases import assert_feasible, decisions, town, town_points, town_trips
 from tests.strategies import centres, scenarios, seeds

@@ -7,9 +7,9 @@ import pytest
 
 import ridelib as rl
 from tests.cases import town, town_trips
-from tests.fleet.test_times import timed_trips
-from tests.policies.test_deferred import offer
+from tests.fleet.test_drive_times import timed_trips
 from tests.replay import broken_days
+from tests.services.test_deferred import offer
 
 ZONE, TIMES = "Europe/Berlin", ["request_time", "start_time"]
 NIGHTS = pytest.mark.parametrize("begin", ["2020-03-29 00:20", "2020-10-25 00:20"])  # In UTC.

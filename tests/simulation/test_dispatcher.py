@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import ridelib as rl
-from ridelib.policies.lineup import parse_policy
+from ridelib.services.stored import parse_policy
 from tests.cases import LINE, NOON, SIMPLE, frame, request, town
 
 

@@ -16,8 +16,8 @@ from distributed import Client
 
 import ridelib as rl
 from ridelib.data.tables import TRIP_COLUMNS
-from ridelib.policies.lineup import fit_all, lineup
-from ridelib.simulation.engine import MODEL_REVISION
+from ridelib.services.lineup import fit_all, lineup
+from ridelib.simulation.run import MODEL_REVISION
 from ridelib.study.case import Day, chosen_scenarios
 from ridelib.study.cluster import connect
 from ridelib.study.outcomes import Tables

@@ -16,11 +16,11 @@ from ridelib.method.sharing import total_reward_m
 from ridelib.method.state import NEW_TRIP, SHARED, UNSERVED, Answers, empty_answers
 from ridelib.planning.hindsight.groups import PairOptions, departure_windows
 from ridelib.planning.hindsight.packing import GroupList, Packing
-from ridelib.policies.paper import Nearest
+from ridelib.results.result import Result, make_result
 from ridelib.scenario import Scenario
-from ridelib.simulation.engine import answer_all
-from ridelib.simulation.finder import PairFinder, checked_instance, event_order
-from ridelib.simulation.result import Result, make_result
+from ridelib.services.direct.paper import Nearest
+from ridelib.services.finder import PairFinder, checked_instance, event_order
+from ridelib.simulation.run import answer_all
 
 MOST_OPTIONS = 10_000_000  # Of all requests together: about 2 GB.
 MOST_RIVALS = 2000  # With no time limit.

@@ -1,0 +1,272 @@
+"""Deferred's event loop: book each request, and tell each rider when it is nearly time to walk.
+
+This is another service than the paper's, so it does not run through Algorithm 1.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ridelib._base.arrays import NONE, Floats, as_int64
+from ridelib._base.jit import helper, lean_kernel
+from ridelib._base.records import END_OF_TIME, Record, Records, record_type, reschedule
+from ridelib.fleet.rebalancing import note_demand
+from ridelib.fleet.state import FleetState
+from ridelib.fleet.supply import fleet_has_room, pass_time
+from ridelib.method.new_trip_policies import nearest_pair
+from ridelib.method.pairs import pair_count, pair_key, points_of
+from ridelib.method.state import NEW_TRIP, SHARED, State, record_no_vehicle, record_request
+from ridelib.services.deferred.chains import (
+    BLOCKS_AT_BOOKING,
+    BLOCKS_AT_SETTLING,
+    BLOCKS_IN_A_CROWD,
+    CROWD,
+    MOST_RIDERS,
+)
+from ridelib.services.deferred.links import forget, introduce, scrambled
+from ridelib.services.deferred.plans import Terms, ahead_s, set_off_s
+from ridelib.services.deferred.pool import Pool, close_group, join, position_of
+from ridelib.services.deferred.regroup import Regrouping, regroup
+from ridelib.services.policy import BOOKED
+
+# What a rider is told. It has the fields of `Answers`, all but `reason`.
+MESSAGE = record_type(
+    ticket=np.int64,
+    row=np.int64,
+    told_s=np.int64,
+    ready_s=np.int64,  # When the rider can start to walk.
+    status=np.int64,
+    trip=np.int64,
+    pickup=np.int64,
+    dropoff=np.int64,
+    departure_s=np.int64,
+    wait_s=np.int64,
+    direct_m=np.float64,
+    walk_to_m=np.float64,
+    walk_from_m=np.float64,
+)
+
+
+class DeferredState(NamedTuple):
+    """All that Deferred keeps from one request to the next."""
+
+    pool: Pool
+    terms: Terms
+    scratch: Regrouping
+    outbox: Records
+
+
+class PairValues(NamedTuple):
+    """By pair of `State.pairs`. Both are zeros where the policy does not use them."""
+
+    appeal: Floats
+    drive_m: Floats
+
+
+@helper
+def _settle(fleet: FleetState | None, pool: Pool, group: Record) -> None:
+    """The group's pair and departure are final, and its earliest request opens the trip."""
+    counters = pool.counters[0]
+    group.trip = counters.trips
+    counters.trips += 1
+    if fleet is not None:
+        fleet.jobs[group.job].trip = group.trip
+    rider = group.first_rider
+    group.leader = pool.riders[rider].ticket
+    while rider != NONE:
+        group.leader = min(group.leader, pool.riders[rider].ticket)
+        rider = pool.riders[rider].next_in_group
+
+
+@helper
+def _send_message(deferred: DeferredState, rider: Record, group: Record, option: Record) -> None:
+    counters = deferred.pool.counters[0]
+    message = deferred.outbox[counters.messages]
+    counters.messages += 1
+    rider.told = True
+    message.ticket, message.row, message.trip = rider.ticket, rider.row, group.trip
+    message.status = NEW_TRIP if rider.ticket == group.leader else SHARED
+    message.pickup, message.dropoff = points_of(group.key)
+    message.departure_s, message.direct_m = group.departure_s, rider.direct_m
+    message.told_s, message.wait_s = counters.now_s, counters.now_s - rider.request_s
+    message.ready_s = set_off_s(deferred.terms, counters.now_s, rider)
+    message.walk_to_m, message.walk_from_m = option.walk_to_m, option.walk_from_m
+
+
+@helper
+def _dissolve(pool: Pool, terms: Terms, group: int) -> None:
+    rider = pool.groups[group].first_rider
+    while rider != NONE:
+        forget(pool, rider, terms.rules.max_time_diff_s)
+        rider = pool.riders[rider].next_in_group
+    close_group(pool, group)
+
+
+@helper
+def _tell(fleet: FleetState | None, deferred: DeferredState, group_slot: int) -> None:
+    """Settle a group, tell those who are due, and forget the trip once nobody can join it."""
+    pool, terms = deferred.pool, deferred.terms
+    counters, group = pool.counters[0], pool.groups[group_slot]
+    if group.trip == NONE:
+        _settle(fleet, pool, group)
+    group.due_s = group.departure_s + 1
+    slot, seats_promised = group.first_rider, 0
+    while slot != NONE:
+        rider = pool.riders[slot]
+        if not rider.told:
+            option = pool.options[slot, position_of(pool, slot, group.key)]
+            due_s = group.departure_s - ahead_s(terms, option)
+            if due_s <= counters.now_s or rider.ticket == group.leader:
+                _send_message(deferred, rider, group, option)
+            else:
+                group.due_s = min(group.due_s, due_s)
+        if rider.told:
+            seats_promised += rider.party
+        slot = rider.next_in_group
+    if seats_promised < terms.rules.capacity and counters.now_s <= group.departure_s:
+        reschedule(pool.groups, pool.agenda, counters, group_slot)
+    else:
+        _dissolve(pool, terms, group_slot)
+
+
+@helper
+def _needs_review(pool: Pool, group: int) -> bool:
+    """A group about to be settled gets one more search, unless all its riders have had theirs."""
+    if pool.groups[group].trip != NONE:
+        return False
+    rider, needs_review = pool.groups[group].first_rider, False
+    while rider != NONE:
+        if not pool.riders[rider].reviewed:
+            needs_review = True
+            pool.riders[rider].reviewed = True
+        rider = pool.riders[rider].next_in_group
+    return needs_review
+
+
+@helper
+def _take_options(pool: Pool, state: State, k: int, values: PairValues, rider: int) -> None:
+    """Of too many pairs, keep the nearest and a sample that other riders are likely to keep too."""
+    pairs, width = state.pairs, pool.options.shape[1]
+    nearest, highest_hash = pairs.start[k], np.uint64(2**64 - 1)
+    if pair_count(pairs, k) > width:
+        nearest = nearest_pair(pairs, k)
+        highest_hash = highest_hash // np.uint64(pair_count(pairs, k)) * np.uint64(width - 4)
+    count = 0
+    for pair in range(pairs.start[k], pairs.start[k + 1]):
+        key = pair_key(pairs.pickup[pair], pairs.dropoff[pair])
+        is_drawn = scrambled(scrambled(key) >> np.uint64(20)) <= highest_hash
+        room = width - 1 if pair < nearest else width
+        if pair == nearest or (is_drawn and count < room):
+            option = pool.options[rider, count]
+            option.key = key
+            option.appeal, option.drive_m = values.appeal[pair], values.drive_m[pair]
+            option.walk_to_m, option.walk_from_m = pairs.walk_to_m[pair], pairs.walk_from_m[pair]
+            count += 1
+    pool.riders[rider].option_count = count
+
+
+@helper
+def _book(deferred: DeferredState, state: State, k: int, values: PairValues) -> int:
+    """Enter request `k` as a group of its own, and return that group."""
+    pool, requests, row = deferred.pool, state.requests, state.pairs.row[k]
+    counters = pool.counters[0]
+    counters.free_riders -= 1
+    counters.free_groups -= 1
+    slot = pool.free_riders[counters.free_riders]
+    group_slot: int = as_int64(pool.free_groups[counters.free_groups])
+
+    rider = pool.riders[slot]
+    rider.ticket, rider.row, rider.party = counters.tickets, row, requests.passengers[row]
+    rider.request_s, rider.start_s = requests.request_s[row], requests.start_s[row]
+    rider.direct_m = state.pairs.direct_m[k]
+    rider.link_count = rider.barred = 0
+    rider.not_before_s = -END_OF_TIME
+    rider.told = rider.reviewed = False
+    _take_options(pool, state, k, values, slot)
+    rider.cost_m, rider.rank = rider.direct_m, rider.ticket
+    if deferred.terms.vehicle_km:  # A trip is at least as long as any of its riders' shortest.
+        rider.cost_m = np.inf
+        for position in range(rider.option_count):
+            rider.cost_m = min(rider.cost_m, pool.options[slot, position].drive_m)
+        rider.rank = -rider.cost_m
+
+    group = pool.groups[group_slot]
+    group.job = group.first_rider = group.place = group.trip = group.leader = NONE
+    group.ticket = rider.ticket
+    join(pool, slot, group_slot)
+    introduce(pool, slot, state.rules.max_time_diff_s)
+    return group_slot
+
+
+@helper
+def _find_seats(
+    fleet: FleetState | None, deferred: DeferredState, state: State, group: int, is_new: bool
+) -> None:
+    """Search for a better grouping. A new rider whom no taxi can take is turned away."""
+    pool = deferred.pool
+    if fleet is not None:
+        pass_time(fleet, pool.counters[0].now_s)
+    most = BLOCKS_AT_BOOKING if is_new else BLOCKS_AT_SETTLING
+    if pool.counters[0].crowded >= CROWD:
+        most = BLOCKS_IN_A_CROWD
+    has_ride = regroup(fleet, pool, deferred.terms, deferred.scratch, group, most)
+    rider = pool.groups[group].first_rider
+    if fleet is not None:  # noqa: SIM102 Numba needs this test by itself, to leave the branch out.
+        if is_new and rider != NONE:  # One trip more is needed.
+            pickup = points_of(pool.options[rider, 0].key)[0]
+            note_demand(fleet, pickup, pool.riders[rider].start_s)
+    if not has_ride:
+        record_no_vehicle(state.answers, pool.riders[rider].row)
+        _dissolve(pool, deferred.terms, group)
+
+
+@helper
+def _has_room(fleet: FleetState | None, deferred: DeferredState) -> bool:
+    if deferred.pool.counters[0].messages + MOST_RIDERS > len(deferred.outbox):
+        return False
+    if fleet is None:
+        return True
+    return fleet_has_room(fleet)
+
+
+@lean_kernel
+def run_deferred(
+    state: State,
+    k: int,
+    values: PairValues,
+    deferred: DeferredState,
+    fleet: FleetState | None,
+    until_s: int,
+) -> tuple[int, bool]:
+    """Book the requests from number `k` on, and then tell all who are due by `until_s`.
+
+    It stops early if the pool, the outbox or the fleet's tables are full. Returns the next request
+    to book, and whether all is done.
+    """
+    pool, pairs = deferred.pool, state.pairs
+    counters, request_count = pool.counters[0], len(pairs.row)
+    while _has_room(fleet, deferred):
+        next_request_s = state.requests.request_s[pairs.row[k]] if k < request_count else until_s
+        group, is_new = as_int64(pool.agenda[0]), False
+        if counters.on_agenda and pool.groups[group].due_s <= max(next_request_s, counters.now_s):
+            counters.now_s = max(counters.now_s, pool.groups[group].due_s)
+            if not _needs_review(pool, group):
+                _tell(fleet, deferred, group)
+                continue
+        elif k == request_count:
+            return k, True
+        elif counters.free_riders == 0:
+            break
+        else:
+            counters.now_s = next_request_s
+            record_request(state, k)
+            is_new = pair_count(pairs, k) > 0
+            if is_new:
+                state.answers.status[pairs.row[k]] = BOOKED
+                group = _book(deferred, state, k, values)
+            k += 1
+            counters.tickets += 1
+            if not is_new:
+                continue
+        _find_seats(fleet, deferred, state, group, is_new)
+    return k, False

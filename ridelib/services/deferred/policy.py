@@ -1,0 +1,126 @@
+"""Deferred: yes or no at booking, and the details when it is nearly time to walk."""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from ridelib._base.arrays import Floats
+from ridelib._base.checks import one_of, whole
+from ridelib._base.records import END_OF_TIME, Records
+from ridelib.fleet.state import FleetState
+from ridelib.method.state import State
+from ridelib.scenario import DAY_S
+from ridelib.services.deferred.loop import MESSAGE, DeferredState, PairValues, run_deferred
+from ridelib.services.deferred.plans import make_terms
+from ridelib.services.deferred.pool import empty_pool, with_slots
+from ridelib.services.deferred.regroup import make_regrouping
+from ridelib.services.finder import Batch, PairFinder
+from ridelib.services.policy import OBJECTIVES, Decider, TellsLater
+from ridelib.services.popularity import UsesPopularity
+
+_OUTBOX_SIZE = 8192
+
+
+@dataclass(eq=False)
+class Deferred(UsesPopularity):
+    """Say yes or no at booking, and give the details when it is nearly time to walk.
+
+    Until a rider is told, the pair, the departure and the fellow riders may all change. Riders
+    learn their meeting point only shortly before they leave, so this is a different service from
+    the paper's. A fit is optional: it steers trips to popular pairs.
+
+    Args:
+        notice_s: How many seconds before they must set off riders are told, at least. A rider who
+            books too late for that is told at once.
+        hold_s: The most seconds that a trip with free seats leaves after its riders' mean wanted
+            start, so that later requests can join. It is held only where others are booked nearby.
+        objective: "saved_km", or "vehicle_km", which also counts each trip's own length.
+
+    Example:
+        >>> import ridelib as rl
+        >>> scenario, points = rl.Scenario(), rl.meeting_points(rl.nyc())
+        >>> requests = rl.make_requests(rl.synthetic_trips(1, 20_000), scenario)
+        >>> answers = rl.simulate(requests, points, rl.Deferred(), scenario).assignments
+        >>> bool((answers["told_time"] >= requests["request_time"]).all())
+        True
+    """
+
+    notice_s: int = 120
+    _: KW_ONLY
+    hold_s: int = 300
+    objective: str = "saved_km"
+
+    def __post_init__(self) -> None:
+        self.notice_s = whole("notice_s", self.notice_s, 0, DAY_S)
+        self.hold_s = whole("hold_s", self.hold_s, 0, DAY_S)
+        one_of("objective", self.objective, OBJECTIVES)
+
+    @property
+    def name(self) -> str:
+        return self._as_call(None)
+
+    def _decider(self, finder: PairFinder) -> Decider:
+        self.__post_init__()
+        finder.scenario._refuse_readings("Deferred", "seats_run_out")
+        if self._fitted_on:
+            self._require_fit(finder)
+        return _DeferredDecider(self, finder)
+
+
+class _DeferredDecider(TellsLater):
+    """Runs the kernel, gives it the room that it needs, and collects its messages."""
+
+    def __init__(self, policy: Deferred, finder: PairFinder) -> None:
+        self.finder, self.popularity = finder, policy._popularity
+        vehicle_km = policy.objective == "vehicle_km"
+        self.deferred = DeferredState(
+            empty_pool(finder.most_pairs),
+            make_terms(
+                finder.rules,
+                policy.notice_s,
+                policy.hold_s,
+                vehicle_km,
+                finder.scenario.wait_for_taxi,
+            ),
+            make_regrouping(),
+            np.zeros(_OUTBOX_SIZE, MESSAGE),
+        )
+        self.sent: list[Records] = []
+
+    def _look_up(self, batch: Batch) -> PairValues:
+        zeros: Floats = np.zeros(len(batch.pairs.pickup))
+        appeal = drive_m = zeros
+        if self.popularity:
+            appeal = np.log1p(batch.looked_up(self.popularity._look_up), dtype=float)
+        if self.deferred.terms.vehicle_km:
+            drive_m = batch.looked_up(self.finder.drives_m)
+        return PairValues(appeal, drive_m)
+
+    def _empty_outbox(self) -> None:
+        counters = self.deferred.pool.counters[0]
+        self.sent.append(self.deferred.outbox[: counters.messages].copy())
+        counters.messages = 0
+
+    def _run(
+        self, state: State, k: int, batch: Batch, fleet: FleetState | None, until_s: int
+    ) -> tuple[int, bool]:
+        if self.deferred.pool.counters[0].messages > _OUTBOX_SIZE // 2:
+            self._empty_outbox()
+        self.deferred = self.deferred._replace(pool=with_slots(self.deferred.pool))
+        return run_deferred(state, k, batch.looked_up(self._look_up), self.deferred, fleet, until_s)
+
+    def prepare(self, batch: Batch) -> None:
+        batch.looked_up(self._look_up)
+
+    def advance(self, state: State, k: int, batch: Batch, fleet: FleetState | None) -> int:
+        return self._run(state, k, batch, fleet, -END_OF_TIME)[0]
+
+    def tell_until(
+        self, until_s: int, state: State, batch: Batch, fleet: FleetState | None
+    ) -> bool:
+        return self._run(state, len(batch.pairs.row), batch, fleet, until_s)[1]
+
+    def messages(self) -> Records:
+        self._empty_outbox()
+        sent, self.sent = self.sent, []
+        return sent[0] if len(sent) == 1 else np.concatenate(sent)

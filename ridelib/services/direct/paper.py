@@ -1,0 +1,143 @@
+"""The paper's policies."""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from ridelib._base.checks import number, one_of, whole
+from ridelib.method.new_trip_policies import NearestChoice, WeightedChoice, score_pairs
+from ridelib.method.overlap import FORMULAS
+from ridelib.method.popularity import KINDS
+from ridelib.method.state import State
+from ridelib.scenario import DAY_S
+from ridelib.services.finder import Batch, PairFinder
+from ridelib.services.policy import Decider, DecidesAtOnce, Policy, Scores
+from ridelib.services.popularity import Popularity, UsesPopularity
+
+
+@dataclass(eq=False)
+class Nearest(Policy):
+    """The paper's benchmark: a new trip takes the feasible pair with the least walking.
+
+    Args:
+        delay_s: Leave so many seconds later than usual, as far as `max_time_diff_s` allows.
+
+    Example:
+        >>> import ridelib as rl
+        >>> scenario, points = rl.Scenario(), rl.meeting_points(rl.nyc())
+        >>> requests = rl.make_requests(rl.synthetic_trips(1, 20_000), scenario)
+        >>> rl.simulate(requests, points, rl.Nearest(), scenario)
+        Result(15,000 requests, 7,217 trips, 802.7 km saved)
+    """
+
+    _: KW_ONLY
+    delay_s: int = 0
+
+    def __post_init__(self) -> None:
+        self.delay_s = whole("delay_s", self.delay_s, 0, DAY_S)
+
+    def _decider(self, finder: PairFinder) -> Decider:
+        self.__post_init__()
+        return _NearestDecider(self.delay_s)
+
+
+class _NearestDecider(DecidesAtOnce):
+    def __init__(self, delay_s: int) -> None:
+        self.delay_s = delay_s
+
+    def choice(self, batch: Batch) -> NearestChoice:
+        return NearestChoice(self.delay_s)
+
+
+@dataclass(eq=False)
+class Weighted(UsesPopularity):
+    """The paper's policy: the pair with the best mix of high popularity and low overlap.
+
+    The mix is the fitness of equations 18 to 20. The policy needs a fit.
+
+    Args:
+        alpha: The weight of overlap (α), from 0 (popularity alone) to 1 (overlap alone).
+        delay_s: Leave so many seconds later than usual, as far as `max_time_diff_s` allows.
+        overlap_radius: The radius of the overlap circles, as a share of the walking radius.
+        overlap_formula: How the two lens areas combine: "sum", "product" or "max". With "count",
+            each planned trip that cuts at both ends counts 1.
+        popularity: With "walkable", a history request counts for all pairs within the walking
+            limits, as in the paper's text. With "feasible", the pair must also pass φ.
+        overlap_window_s: The overlap counts trips that leave within so many seconds of the wanted
+            start. None is the scenario's `max_time_diff_s`, as in the paper's text.
+
+    Example:
+        >>> import ridelib as rl
+        >>> scenario, points = rl.Scenario(), rl.meeting_points(rl.nyc())
+        >>> history, requests = rl.split_days(rl.synthetic_trips(3, 20_000)).requests(scenario)
+        >>> policy = rl.Weighted(alpha=0.3).fit(history, points, scenario)
+        >>> rl.simulate(requests, points, policy, scenario)
+        Result(30,000 requests, 14,526 trips, 1,925.2 km saved)
+    """
+
+    alpha: float = 0.3
+    _: KW_ONLY
+    delay_s: int = 0
+    overlap_radius: float = 1.0
+    overlap_formula: str = "sum"
+    popularity: str = "walkable"
+    overlap_window_s: int | None = None
+
+    def __post_init__(self) -> None:
+        self.alpha = number("alpha", self.alpha, 0, 1)
+        self.delay_s = whole("delay_s", self.delay_s, 0, DAY_S)
+        self.overlap_radius = number("overlap_radius", self.overlap_radius, 0, 2, above=True)
+        one_of("overlap_formula", self.overlap_formula, FORMULAS)
+        if isinstance(self.popularity, Popularity):
+            raise TypeError("popularity names a kind. Pass a fit with Weighted(...).using(fit).")
+        one_of("popularity", self.popularity, KINDS)
+        if self.overlap_window_s is not None:
+            self.overlap_window_s = whole("overlap_window_s", self.overlap_window_s, 0, DAY_S)
+
+    @property
+    def _kind_of_fit(self) -> str:
+        return self.popularity
+
+    def _decider(self, finder: PairFinder) -> Decider:
+        self._require_fit(finder)
+        self.__post_init__()
+        assert self._popularity is not None
+        if self._popularity._kind != self.popularity:
+            raise ValueError(
+                f"{self.name} has popularity={self.popularity!r}, and its fit is of the kind "
+                f"{self._popularity._kind!r}. Fit it again, or set popularity to that."
+            )
+        return _WeightedDecider(self, self._popularity, finder)
+
+
+class _WeightedDecider(DecidesAtOnce):
+    def __init__(self, policy: Weighted, popularity: Popularity, finder: PairFinder) -> None:
+        self.popularity = popularity
+        self.counts_trips, window_s = policy.overlap_formula == "count", policy.overlap_window_s
+        if window_s is None:
+            window_s = finder.rules.max_time_diff_s
+        self.settings = (
+            policy.alpha,
+            FORMULAS.index(policy.overlap_formula),
+            window_s,
+            policy.delay_s,
+        )
+        around = finder.surroundings(policy.overlap_radius * finder.rules.max_walk_m)
+        self.scratch = around, np.zeros(finder.most_pairs), np.zeros(finder.most_pairs)
+
+    def prepare(self, batch: Batch) -> None:
+        batch.looked_up(self.popularity._look_up)
+
+    def choice(self, batch: Batch) -> WeightedChoice:
+        popularity = batch.looked_up(self.popularity._look_up)
+        return WeightedChoice(*self.settings, popularity, *self.scratch)
+
+    def scores(self, state: State, k: int, batch: Batch) -> Scores:
+        choice, first, after = self.choice(batch), state.pairs.start[k], state.pairs.start[k + 1]
+        score_pairs(choice, state, k, with_overlap=True)
+        name, unit = ("overlap_trips", 1) if self.counts_trips else ("overlap_km2", 1e6)
+        return {
+            "popularity": choice.popularity[first:after],
+            name: choice.overlap[: after - first] / unit,
+            "fitness": choice.fitness[: after - first].copy(),
+        }

@@ -1,0 +1,163 @@
+"""Pooling's event loop, and what Python calls besides."""
+
+from ridelib._base.arrays import Floats, Ints, as_int64
+from ridelib._base.jit import helper, kernel, lean_kernel
+from ridelib._base.records import END_OF_TIME, Records
+from ridelib._base.references import by_reference
+from ridelib.fleet.clock import NO_WAY
+from ridelib.fleet.rebalancing import SOON_S
+from ridelib.method.nearby_points import Walks, empty_walks
+from ridelib.method.pairs import Distances
+from ridelib.services.pooling.gaps import withdraw
+from ridelib.services.pooling.replanning import plan_again
+from ridelib.services.pooling.riders import Bookings, book, see_what_is_next
+from ridelib.services.pooling.tables import DROPOFF, PICKUP, STANDING, World, goal_of, stand_of
+from ridelib.services.pooling.taxis import (
+    act_on_taxi,
+    next_free_taxi,
+    release,
+    set_off,
+    settle,
+    take_free_taxi,
+)
+from ridelib.services.pooling.ways import FlatMap, Traffic, arrive_s, set_place, ticks_of
+
+
+@helper
+def has_room(world: World) -> bool:
+    """Whether the tables can take whatever one more step brings."""
+    counters, longest = world.counters[0], world.counters[0].longest_plan + 2
+    return bool(
+        world.rider_slots[0].free > 0
+        and world.taxi_slots[0].free > 0
+        and longest <= world.plans.shape[1]
+        and counters.fullest_shelf + 2 * longest + 2 <= len(world.gaps.cost)
+        and counters.visits + longest <= len(world.visits)
+        and max(counters.legs, counters.messages, counters.calls) + 2 <= len(world.legs)
+    )
+
+
+@lean_kernel
+def run_pooling(
+    world: World,
+    traffic: Traffic,
+    bookings: Bookings,
+    k: int,
+    until_s: int,
+    reasons: Ints,
+    costs: Floats,
+) -> tuple[int, bool]:
+    """Book the requests from number `k` on that are made by `until_s`, and do all that is due.
+
+    Within a second, taxis arrive, then riders are planned again, then requests come, and then taxis
+    leave. Those of the second `until_s` have not left yet. Each request's reason and cost are
+    written down. It stops early if a table is full.
+
+    Returns:
+        The next request, and whether all is done.
+    """
+    world, traffic = by_reference(world), by_reference(traffic)
+    bookings = by_reference(bookings)
+    counters, count = world.counters[0], len(bookings.row)
+    while has_room(world):
+        request_s = bookings.requests.request_s[bookings.row[k]] if k < count else END_OF_TIME
+        next_s = min(request_s, until_s)
+        taxi, rider = as_int64(world.taxi_agenda[0]), as_int64(world.rider_agenda[0])
+        rider_s = world.riders[rider].due_s if world.rider_slots[0].on_agenda else END_OF_TIME
+        taxi_goes_before_s = (world.taxis[taxi].due_s + 1) // 2
+        if world.taxi_slots[0].on_agenda and taxi_goes_before_s <= min(next_s, rider_s):
+            counters.now_s = max(counters.now_s, world.taxis[taxi].due_s // 2)
+            act_on_taxi(world, traffic, taxi)
+        elif world.rider_slots[0].on_agenda and rider_s <= next_s:
+            counters.now_s = rider_s
+            plan_again(world, traffic, rider)
+            see_what_is_next(world, rider)
+        elif k < count and request_s <= until_s:
+            counters.now_s = request_s
+            reasons[k], costs[k] = book(world, traffic, bookings, k)
+            k += 1
+        else:
+            counters.now_s = max(counters.now_s, until_s)
+            return k, True
+    return k, False
+
+
+@lean_kernel
+def set_places(
+    flat: FlatMap, places: Records, lon: Floats, lat: Floats, node: Ints, join_m: Floats
+) -> None:
+    """Fill in the first places."""
+    for i in range(len(lon)):
+        set_place(flat, places[i], lon[i], lat[i], node[i], join_m[i])
+
+
+@lean_kernel
+def place_taxis(
+    world: World, traffic: Traffic, places: Records, ids: Ints, start_s: Ints, end_s: Ints
+) -> None:
+    """Let some taxis of a `Fleet` stand at their places, and those whose shifts are over go."""
+    world, traffic = by_reference(world), by_reference(traffic)
+    for slot in range(len(world.taxis)):
+        taxi = world.taxis[slot]
+        if (
+            taxi.doing == STANDING
+            and not taxi.events
+            and taxi.shift_end_s < world.counters[0].now_s
+        ):
+            withdraw(world, slot)
+            release(world, slot)
+    for number in range(len(ids)):
+        slot = next_free_taxi(world)
+        take_free_taxi(world)
+        taxi = world.taxis[slot]
+        taxi.id, taxi.doing = ids[number], STANDING
+        taxi.there_s, taxi.shift_end_s = start_s[number], end_s[number]
+        world.places[stand_of(world.terms, slot)] = places[ids[number]]
+        settle(world, traffic, slot)
+
+
+@lean_kernel
+def send_idle_taxis(world: World, traffic: Traffic, slots: Ints, goals: Records) -> None:
+    """Send standing taxis with no plan to some places, if their shifts leave time to work there."""
+    world, traffic = by_reference(world), by_reference(traffic)
+    for slot, place in zip(slots, goals):  # noqa: B905 Numba's zip has no `strict`.
+        goal = goal_of(world.terms, slot)
+        world.places[goal] = place
+        ticks = ticks_of(traffic, world.places, stand_of(world.terms, slot), goal)
+        there_s = arrive_s(traffic, world.counters[0].now_s, ticks)
+        if 0 < ticks < NO_WAY and there_s + SOON_S <= world.taxis[slot].shift_end_s:
+            withdraw(world, slot)
+            set_off(world, traffic, slot, goal, ticks)
+            settle(world, traffic, slot)
+
+
+@helper
+def _keep_nearest(walks: Walks, count: int, point: Ints, walk_m: Floats) -> int:
+    """Sort as many of the walks as there is room for into two rows. Returns their number."""
+    kept = 0
+    for i in range(count):
+        place = kept
+        while place > 0 and walk_m[place - 1] > walks.metres[i]:
+            if place < len(point):
+                point[place], walk_m[place] = point[place - 1], walk_m[place - 1]
+            place -= 1
+        if place < len(point):
+            point[place], walk_m[place] = walks.point[i], walks.metres[i]
+        kept = min(kept + 1, len(point))
+    return kept
+
+
+@kernel
+def list_walks(distances: Distances, most_in_reach: int, bookings: Bookings) -> None:
+    """Fill in the meeting points within a walk of both ends of each request."""
+    pickups, dropoffs = empty_walks(most_in_reach), empty_walks(most_in_reach)
+    for k, row in enumerate(bookings.row):
+        _, pickup_count, dropoff_count = distances.measure(
+            bookings.requests, row, k, pickups, dropoffs
+        )
+        for end, walks, count in (
+            (PICKUP, pickups, pickup_count),
+            (DROPOFF, dropoffs, dropoff_count),
+        ):
+            point, walk_m = bookings.point[k, end], bookings.walk_m[k, end]
+            bookings.walk_count[k, end] = _keep_nearest(walks, count, point, walk_m)

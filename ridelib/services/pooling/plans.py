@@ -1,0 +1,121 @@
+"""The times of a taxi's plan, and whether it keeps every promise."""
+
+from ridelib._base.arrays import as_int64
+from ridelib._base.jit import helper, large_helper
+from ridelib._base.records import END_OF_TIME, Record, Records
+from ridelib.method.constraints import party_fits
+from ridelib.services.pooling.tables import (
+    DRIVING,
+    NOT_IN_SERVICE,
+    Terms,
+    World,
+    goal_of,
+    stand_of,
+    turn_of,
+)
+from ridelib.services.pooling.ways import Traffic, arrive_s, is_same_place, set_place, ticks_of
+
+
+@large_helper
+def _find_turn(
+    terms: Terms, places: Records, traffic: Traffic, taxi: Record, slot: int, now_s: int
+) -> None:
+    stand, turn = stand_of(terms, slot), turn_of(terms, slot)
+    taxi.turn_found_s = now_s
+    if now_s <= taxi.there_s:
+        places[turn], taxi.turn_s = places[stand], taxi.there_s
+        return
+    share = (now_s - taxi.there_s) / (taxi.arrival_s - taxi.there_s)
+    lon, lat, node = traffic.ways.find_turn(
+        taxi, places[stand], places[goal_of(terms, slot)], share
+    )
+    set_place(traffic.flat, places[turn], lon, lat, node, 0.0)
+    taxi.turn_s = max(
+        now_s, arrive_s(traffic, taxi.there_s, ticks_of(traffic, places, stand, turn))
+    )
+
+
+@helper
+def free_from(world: World, traffic: Traffic, slot: int) -> tuple[int, int]:
+    """The first place from which a taxi in service can take another way, and when it is there."""
+    taxi, now_s = world.taxis[slot], world.counters[0].now_s
+    if taxi.doing != DRIVING:
+        return stand_of(world.terms, slot), taxi.there_s
+    if taxi.turn_found_s != now_s:
+        _find_turn(world.terms, world.places, traffic, taxi, slot, now_s)
+    return turn_of(world.terms, slot), taxi.turn_s
+
+
+@helper
+def first_arrival_s(world: World, traffic: Traffic, slot: int, first: Record) -> int:
+    """When a taxi can be at the `first` event of a plan, if it makes for it as soon as it can."""
+    now_s = world.counters[0].now_s
+    if world.taxis[slot].doing == NOT_IN_SERVICE:
+        return int(now_s - world.terms.stop_s)
+    place, there_s = free_from(world, traffic, slot)
+    if is_same_place(world.places[place], world.places[first.place]):
+        return there_s
+    return arrive_s(traffic, max(there_s, now_s), as_int64(first.ticks))
+
+
+@helper
+def _is_at_stop(places: Records, plan: Records, first: int, position: int) -> bool:
+    """Whether an event belongs to the stop that starts at `first`."""
+    if not is_same_place(places[plan[first].place], places[plan[position].place]):
+        return False
+    for other in range(first, position):  # noqa: SIM110
+        if plan[other].rider == plan[position].rider:  # A ride that ends where it starts.
+            return False
+    return True
+
+
+@large_helper
+def schedule(
+    world: World, traffic: Traffic, taxi: Record, plan: Records, count: int, arrival_s: int
+) -> bool:
+    """Fill in the times of a plan from its first arrival. Returns whether every limit holds.
+
+    The taxi leaves a stop when it has stood for `stop_s`, and all who get on can be there.
+    """
+    terms, first, aboard = world.terms, 0, as_int64(taxi.aboard)
+    while first < count:
+        if arrival_s > taxi.shift_end_s or arrival_s == END_OF_TIME:
+            return False
+        departure_s, after = max(arrival_s + terms.stop_s, world.counters[0].now_s), first
+        while after == first or (after < count and _is_at_stop(world.places, plan, first, after)):
+            event = plan[after]
+            departure_s = max(departure_s, event.earliest_s)
+            aboard += event.passengers
+            event.ready_s, event.aboard, event.starts_stop = departure_s, aboard, after == first
+            after += 1
+        for position in range(first, after):
+            event = plan[position]
+            event.arrival_s, event.departure_s = arrival_s, departure_s
+            event.aboard = min(event.aboard, aboard)
+            if (departure_s if event.passengers > 0 else arrival_s) > event.latest_s:
+                return False
+        if not party_fits(aboard, terms.rules.capacity):
+            return False
+        if after < count:
+            if terms.ends_when_empty and aboard == 0:
+                return False
+            arrival_s = arrive_s(traffic, departure_s, as_int64(plan[after].ticks))
+        first = after
+    return True
+
+
+@helper
+def sum_of_arrivals_s(plan: Records, count: int) -> int:
+    """Over those who get off. What it grows by is the time that riders lose."""
+    total = 0
+    for position in range(count):
+        if plan[position].passengers < 0:
+            total += plan[position].arrival_s
+    return total
+
+
+@helper
+def copy_events(source: Records, first: int, after: int, target: Records, to: int) -> None:
+    """Copy `source[first:after]` into `target` from a position on."""
+    for position in range(first, after):
+        target[to + position - first] = source[position]

@@ -1,0 +1,226 @@
+"""Riders book, and are told their pick-up."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ridelib._base.arrays import NONE, Floats, Ints, as_int64
+from ridelib._base.jit import helper, large_helper
+from ridelib._base.records import END_OF_TIME, Record, reschedule, unschedule
+from ridelib.fleet.rebalancing import NEAR_FUTURE_S
+from ridelib.method.constraints import Requests, party_fits, rules_for_rider, walk_s
+from ridelib.method.pairs import (
+    NO_POINT_IN_REACH,
+    NO_ROUTE,
+    PARTY_TOO_LARGE,
+    SERVABLE,
+    TOO_LATE,
+    WALK_RATIO,
+)
+from ridelib.method.state import NO_VEHICLE
+from ridelib.services.pooling.gaps import gap_count, withdraw
+from ridelib.services.pooling.insertion import Insertion, try_gap
+from ridelib.services.pooling.plans import (
+    copy_events,
+)
+from ridelib.services.pooling.search import cheapest_insertion, start_search
+from ridelib.services.pooling.tables import (
+    DROPOFF,
+    NOT_IN_SERVICE,
+    PICKUP,
+    ZERO_LENGTH,
+    World,
+    door_of,
+)
+from ridelib.services.pooling.taxis import (
+    next_free_taxi,
+    point_at,
+    settle,
+    take_free_taxi,
+    turn_off,
+)
+from ridelib.services.pooling.ways import Traffic, is_same_place, set_place
+
+# A rider is planned again so long before the wanted start, and from then on at this interval.
+_REPLAN_BEFORE_S, _REPLAN_EVERY_S = (600, 300, 60), 120
+# One who books less than so long ahead has little time to find a better taxi. They are planned
+# again after some seconds, sooner where searches are quick, and then at slowly growing intervals.
+_LATE_S, _SOONEST_S, _LATEST_S, _GAPS_A_SECOND = 300, 5, 14, 500
+
+
+class Bookings(NamedTuple):
+    """Some requests in order of request time, with what they need to be booked."""
+
+    requests: Requests
+    row: Ints
+    direct_m: Floats  # Infinite for one that is off the network.
+    direct_s: Ints
+    # By request and end:
+    node: Ints
+    join_m: Floats
+    walk_count: Ints
+    point: Ints  # The meeting points within a walk, the nearest first.
+    walk_m: Floats
+
+
+@helper
+def _list_options(
+    world: World, bookings: Bookings, k: int, slot: int, end: int, most_m: float
+) -> int:
+    terms, options, count = world.terms, world.options[slot, end], 0
+    if terms.doors:
+        options[0].place, options[0].walk_m, options[0].walk_s = door_of(terms, slot, end), 0.0, 0
+        count = 1
+    for i in range(bookings.walk_count[k, end]):
+        if bookings.walk_m[k, end, i] <= most_m:
+            option = options[count]
+            option.place, option.walk_m = bookings.point[k, end, i], bookings.walk_m[k, end, i]
+            option.walk_s = walk_s(terms.rules, option.walk_m)
+            count += 1
+    return count
+
+
+@helper
+def _enter(world: World, traffic: Traffic, bookings: Bookings, k: int, slot: int) -> int:
+    """Fill in a rider's record and options. Returns what rules the rider out, or SERVABLE."""
+    terms, rider = world.terms, world.riders[slot]
+    requests, row = bookings.requests, bookings.row[k]
+    rules, now_s = rules_for_rider(terms.rules, requests, row), world.counters[0].now_s
+    rider.ticket = world.rider_slots[0].tickets
+    rider.row, rider.party = row, requests.passengers[row]
+    rider.start_s, rider.direct_s = requests.start_s[row], bookings.direct_s[k]
+    rider.direct_m, rider.booked_s, rider.tell_s = bookings.direct_m[k], now_s, now_s
+    rider.place, rider.told = NONE, False
+    if rider.direct_m == np.inf:
+        return NO_ROUTE
+    if not party_fits(requests.passengers[row], rules.capacity):
+        return PARTY_TOO_LARGE
+    for end, lon, lat in (
+        (PICKUP, requests.origin_lon[row], requests.origin_lat[row]),
+        (DROPOFF, requests.destination_lon[row], requests.destination_lat[row]),
+    ):
+        door = world.places[door_of(terms, slot, end)]
+        set_place(traffic.flat, door, lon, lat, bookings.node[k, end], bookings.join_m[k, end])
+    origin, destination = door_of(terms, slot, PICKUP), door_of(terms, slot, DROPOFF)
+    if is_same_place(world.places[origin], world.places[destination]):
+        return ZERO_LENGTH
+
+    rider.most_walk_m = min(2 * rules.max_walk_m, rules.max_walk_ratio * rider.direct_m)
+    if not terms.doors:
+        to_m, from_m = bookings.walk_m[k, PICKUP, 0], bookings.walk_m[k, DROPOFF, 0]
+        if max(to_m, from_m) > rules.reach_m or to_m + from_m > 2 * rules.max_walk_m:
+            return NO_POINT_IN_REACH
+        if to_m + from_m > rider.most_walk_m:
+            return WALK_RATIO
+    most_m = min(rules.reach_m, rider.most_walk_m)
+    rider.pickups = _list_options(world, bookings, k, slot, PICKUP, most_m)
+    rider.dropoffs = _list_options(world, bookings, k, slot, DROPOFF, most_m)
+    if terms.replan and (rider.pickups > 1 or rider.dropoffs > 1):
+        # Told then, the rider can be at any of the pick-ups by the wanted start.
+        longest_s = world.options[slot, PICKUP, rider.pickups - 1].walk_s
+        rider.tell_s = max(now_s, rider.start_s - longest_s - terms.notice_s)
+    return SERVABLE
+
+
+@helper
+def position_of(world: World, slot: int, boards: bool) -> int:
+    plan, position = world.plans[world.riders[slot].taxi], 0
+    while plan[position].rider != slot or (plan[position].passengers > 0) != boards:
+        position += 1
+    return position
+
+
+@helper
+def new_taxi(world: World) -> int:
+    return next_free_taxi(world) if world.terms.ends_when_empty else NONE
+
+
+@large_helper
+def carry_out(world: World, traffic: Traffic, slot: int, best: Insertion) -> None:
+    """Give a taxi the workbench's best plan."""
+    taxi = world.taxis[best.taxi]
+    if taxi.doing == NOT_IN_SERVICE and best.taxi == world.free_taxis[world.taxi_slots[0].free - 1]:
+        take_free_taxi(world)
+    withdraw(world, best.taxi)
+    if best.position == 0:
+        turn_off(world, traffic, best.taxi)
+    taxi.events += 2
+    copy_events(world.bench.best_plan, 0, taxi.events, world.plans[best.taxi], 0)
+    world.riders[slot].taxi = best.taxi
+    settle(world, traffic, best.taxi)
+
+
+@helper
+def _tell(world: World, slot: int) -> None:
+    """The rider's places are final, so they become the only options."""
+    rider, counters, options = world.riders[slot], world.counters[0], world.options[slot]
+    plan = world.plans[rider.taxi]
+    on, off = plan[position_of(world, slot, True)], plan[position_of(world, slot, False)]
+    options[PICKUP, 0] = options[PICKUP, on.option]
+    options[DROPOFF, 0] = options[DROPOFF, off.option]
+    on.option = off.option = 0
+    rider.pickups = rider.dropoffs = 1
+    rider.told = True
+    message = world.messages[counters.messages]
+    counters.messages += 1
+    message.ticket, message.told_s, message.departure_s = rider.ticket, rider.tell_s, on.departure_s
+    message.pickup = point_at(world.terms, on.place)
+    message.dropoff = point_at(world.terms, off.place)
+    message.walk_to_m, message.walk_from_m = options[PICKUP, 0].walk_m, options[DROPOFF, 0].walk_m
+
+
+@helper
+def _next_replan_s(world: World, rider: Record) -> int:
+    now_s: int = world.counters[0].now_s
+    for before_s in _REPLAN_BEFORE_S:
+        if rider.start_s - before_s >= now_s + _REPLAN_EVERY_S:
+            return int(rider.start_s - before_s)
+    if rider.start_s - rider.booked_s >= _LATE_S:
+        return now_s + _REPLAN_EVERY_S
+    first_s = min(max(gap_count(world) // _GAPS_A_SECOND, _SOONEST_S), _LATEST_S)
+    return int(now_s + first_s + (now_s - rider.booked_s) // 8)
+
+
+@large_helper
+def see_what_is_next(world: World, slot: int) -> None:
+    """Tell a rider who is due, and put them on the agenda for whatever comes next."""
+    rider, now_s = world.riders[slot], world.counters[0].now_s
+    if not rider.told and rider.tell_s <= now_s:
+        _tell(world, slot)
+    due_s = _next_replan_s(world, rider) if world.terms.replan else END_OF_TIME
+    rider.due_s = due_s if rider.told else min(due_s, rider.tell_s)
+    if rider.due_s == END_OF_TIME:
+        unschedule(world.riders, world.rider_agenda, world.rider_slots[0], slot)
+    else:
+        reschedule(world.riders, world.rider_agenda, world.rider_slots[0], slot)
+
+
+@helper
+def _note_call(world: World, slot: int) -> None:
+    call = world.calls[world.counters[0].calls]
+    door = world.places[door_of(world.terms, slot, PICKUP)]
+    call.time_s, call.lon, call.lat = world.counters[0].now_s, door.lon, door.lat
+    world.counters[0].calls += 1
+
+
+@large_helper
+def book(world: World, traffic: Traffic, bookings: Bookings, k: int) -> tuple[int, float]:
+    """Accept or refuse request `k`. Returns why it is refused or SERVABLE, and what it costs."""
+    slots = world.rider_slots[0]
+    slot = as_int64(world.free_riders[slots.free - 1])
+    reason, nothing = _enter(world, traffic, bookings, k, slot), Insertion(np.inf, NONE, 0)
+    slots.tickets += 1
+    if reason != SERVABLE:
+        return reason, np.inf
+    wish = start_search(world, traffic, slot)
+    best = cheapest_insertion(world, traffic, wish, slot, new_taxi(world), nothing)
+    if best.taxi == NONE:
+        if try_gap(world, traffic, wish, slot, next_free_taxi(world), 0, nothing).taxi == NONE:
+            return TOO_LATE, np.inf  # Not even a taxi of the rider's own would do.
+        if wish.start_s <= world.counters[0].now_s + NEAR_FUTURE_S:
+            _note_call(world, slot)
+        return NO_VEHICLE, np.inf
+    slots.free -= 1
+    carry_out(world, traffic, slot, best)
+    see_what_is_next(world, slot)
+    return SERVABLE, best.cost

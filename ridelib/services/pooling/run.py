@@ -1,0 +1,214 @@
+"""Pooling at work in one run: it feeds the kernels, gives them room, and collects their output."""
+
+import numpy as np
+
+from ridelib._base.arrays import Floats, Ints
+from ridelib._base.records import END_OF_TIME, Records
+from ridelib.data.tables import Timeline
+from ridelib.fleet.clock import TICKS_PER_S
+from ridelib.fleet.rebalancing import QUIET_S, REBALANCE_EVERY_S
+from ridelib.fleet.roads import check_fleet_is_near
+from ridelib.fleet.shifts import NO_SHIFTS, Rota, Shifts
+from ridelib.method.constraints import Requests
+from ridelib.method.pairs import SERVABLE
+from ridelib.method.popularity import walking_limits_only
+from ridelib.method.state import UNSERVED, Answers
+from ridelib.scenario import DAY_S, Scenario
+from ridelib.services.finder import PairFinder
+from ridelib.services.policy import BOOKED, Driven, StopsOnTheWay
+from ridelib.services.pooling.gaps import LONGEST_RUN_YEARS
+from ridelib.services.pooling.loop import (
+    list_walks,
+    place_taxis,
+    run_pooling,
+    send_idle_taxis,
+    set_places,
+)
+from ridelib.services.pooling.rebalancing import moves, remembered
+from ridelib.services.pooling.riders import Bookings
+from ridelib.services.pooling.room import empty_world, with_room
+from ridelib.services.pooling.tables import PLACE, Terms
+from ridelib.services.pooling.ways import AlongLines, AlongRoads, FlatMap, Traffic, Ways
+from ridelib.streets.distances import OnStreets, direct_m
+from ridelib.streets.routes import kept_climbs
+
+MOST_POINTS = 48  # Of those within a walk of each door, the nearest so many are tried.
+_QUICKEST_SHARE = 0.4  # With fitted drive times: of the usual time, what hardly any drive beats.
+_OUTBOXES = ("legs", "visits", "messages", "calls")
+
+
+def traffic_for(scenario: Scenario) -> Traffic:
+    """The scenario's ways and drive times, as the kernels take them."""
+    streets, times = scenario.streets, scenario._times._on(scenario.streets)
+    if times._streets not in (None, streets):
+        raise ValueError(
+            "The drive times follow other streets than the scenario's, and Pooling needs to know "
+            "where a taxi is on its way. Give the scenario those streets."
+        )
+    least = usual = 3.6 / times._speed_kmh * TICKS_PER_S
+    ways: Ways = AlongLines()
+    if streets is not None:
+        mode = streets._driving
+        rank, routes, height = mode._routes
+        climbs = kept_climbs(routes, rank, height)
+        ways = AlongRoads(climbs, mode.graph, mode.can_stop, mode.lon, mode.lat)
+    if times._streets is not None:
+        least, usual = least * times._streets._driving.least_detour, usual * OnStreets.detour
+    if len(times._effects):
+        typical = float(np.exp(times._effects[0]))
+        least, usual = least * typical * _QUICKEST_SHARE, usual * typical
+    follow_lines = streets is not None and times._streets is None
+    return Traffic(ways, times._speed_kmh, times._pace, times._weekly, follow_lines, least, usual)
+
+
+class PoolingRun(StopsOnTheWay):
+    """See `StopsOnTheWay` for what the methods promise."""
+
+    def __init__(self, finder: PairFinder, terms: Terms) -> None:
+        self.finder, self.scenario, self.timeline = finder, finder.scenario, Timeline()
+        self.traffic = traffic_for(self.scenario)
+        self.most_points = min(finder.measure.most_in_reach, MOST_POINTS) if len(finder.lon) else 1
+        self.world = with_room(empty_world(terms, self.most_points + 1))
+        self.rota: Rota | None = None
+        self.taxi_places: Records = np.zeros(0, PLACE)
+        self.written: dict[str, list[Records]] = {name: [] for name in _OUTBOXES}
+        self.calls = self.world.calls[:0]
+        self.rebalance_s, self.last_request_s = END_OF_TIME, -END_OF_TIME
+        self.costs: Floats = np.zeros(0)  # Of the latest bookings.
+        self._no_bookings: Bookings | None = None
+
+    def _join(self, lon: Floats, lat: Floats) -> tuple[Ints, Floats]:
+        if self.scenario.streets is None or not len(lon):
+            return np.zeros(len(lon), np.int64), np.zeros(len(lon))
+        return self.scenario.streets._driving.join(lon, lat)
+
+    def _places(self, lon: Floats, lat: Floats) -> Records:
+        places = np.zeros(len(lon), PLACE)
+        set_places(self.traffic.flat, places, np.array(lon), np.array(lat), *self._join(lon, lat))
+        return places
+
+    def begin(self, timeline: Timeline, requests: Requests, start_s: Ints) -> None:
+        self.timeline = timeline
+        self.traffic = self.traffic._replace(clock=self.scenario._times._clock(timeline, start_s))
+        if not len(start_s):
+            return
+        counters, first = self.world.counters[0], requests.request_s.argmin()
+        counters.first_s = counters.now_s = requests.request_s[first]
+        self._require_within_span(start_s)
+        flat = FlatMap(float(requests.origin_lon[first]), float(requests.origin_lat[first]))
+        self.traffic = self.traffic._replace(flat=flat)
+        self.world.places[: len(self.finder.lon)] = self._places(self.finder.lon, self.finder.lat)
+        if fleet := self.scenario._fleet:
+            taxis = fleet.to_frame()
+            lon, lat = taxis["lon"].to_numpy(), taxis["lat"].to_numpy()
+            check_fleet_is_near(lon, lat, requests.origin_lon, requests.origin_lat, "requests")
+            self.taxi_places = self._places(lon, lat)
+            self.rota = Rota(fleet, timeline, self.scenario.max_time_diff_s)
+            self._place(self.rota.without_end)
+
+    def _require_within_span(self, start_s: Ints) -> None:
+        first_s = self.world.counters[0].first_s
+        if np.abs(start_s - first_s).max() > LONGEST_RUN_YEARS * 365 * DAY_S:
+            years = (np.datetime64(int(t), "s").astype("M8[Y]") for t in (first_s, start_s.max()))
+            raise ValueError(
+                "Under Pooling a run spans at most {} years, and these requests are from {} to {}. "
+                "Does a date stand for a missing one?".format(LONGEST_RUN_YEARS, *years)
+            )
+
+    def _place(self, shifts: Shifts) -> None:
+        self.world = with_room(self.world, len(shifts.taxi))
+        place_taxis(self.world, self.traffic, self.taxi_places, *shifts)
+
+    def _bookings(self, requests: Requests, rows: Ints) -> Bookings:
+        ends, count = [coordinate[rows] for coordinate in requests.ends], len(rows)
+        metres = direct_m(self.scenario, *ends) if count else np.zeros(0)
+        times = self.scenario._times._on(self.scenario.streets)
+        direct_s = times._seconds(
+            ends, requests.start_s[rows], self.timeline, clock=self.traffic.clock
+        )
+        node, join_m = zip(self._join(*ends[:2]), self._join(*ends[2:]), strict=True)
+        bookings = Bookings(
+            requests,
+            rows.copy(),
+            metres,
+            np.where(metres < np.inf, direct_s, 0).astype(np.int64),
+            np.column_stack(node),
+            np.column_stack(join_m),
+            walk_count=np.zeros((count, 2), np.int64),
+            point=np.zeros((count, 2, self.most_points), np.int64),
+            walk_m=np.full((count, 2, self.most_points), np.inf),
+        )
+        if len(self.finder.lon) and count:
+            measure = self.finder.measure
+            distances = measure.distances(walking_limits_only(self.finder.rules), requests, rows)
+            list_walks(distances, measure.most_in_reach, bookings)
+        return bookings
+
+    def _empty_outboxes(self) -> None:
+        counters = self.world.counters
+        for name in _OUTBOXES:
+            if counters[name][0]:
+                self.written[name].append(getattr(self.world, name)[: counters[name][0]].copy())
+                counters[name] = 0
+
+    def _take(self, name: str) -> Records:
+        self._empty_outboxes()
+        written, self.written[name] = self.written[name], []
+        return np.concatenate(
+            [getattr(self.world, name)[:0], *written], dtype=getattr(self.world, name).dtype
+        )
+
+    def _rebalance(self) -> None:
+        now_s = self.rebalance_s
+        self.calls = remembered(np.concatenate([self.calls, self._take("calls")]), now_s)
+        taxis, calls = moves(self.world, self.calls, self.traffic.usual_ticks_per_m / TICKS_PER_S)
+        if len(taxis):
+            goals = self._places(self.calls["lon"][calls], self.calls["lat"][calls])
+            send_idle_taxis(self.world, self.traffic, taxis, goals)
+        self.rebalance_s += REBALANCE_EVERY_S
+
+    def _run(self, bookings: Bookings, until_s: int) -> Ints:
+        """Book some requests, and do all that is due up to a time. Returns their reasons."""
+        request_s = bookings.requests.request_s[bookings.row]
+        reasons, self.costs, k = np.zeros(len(request_s), np.int64), np.zeros(len(request_s)), 0
+        while True:
+            if self.rebalance_s > self.last_request_s + QUIET_S:  # Wait for the next request.
+                can_move = k < len(request_s) and self.scenario.taxis
+                self.rebalance_s = request_s[k] + REBALANCE_EVERY_S if can_move else END_OF_TIME
+            stop_s = int(min(until_s, self.rebalance_s))
+            k, is_done = run_pooling(
+                self.world, self.traffic, bookings, k, stop_s, reasons, self.costs
+            )
+            self.last_request_s = request_s[k - 1] if k else self.last_request_s
+            if not is_done:
+                self._empty_outboxes()
+                self.world = with_room(self.world)
+            elif self.rebalance_s < until_s:
+                self._rebalance()
+            else:
+                return reasons
+
+    def book(self, requests: Requests, rows: Ints, answers: Answers) -> None:
+        self._require_within_span(requests.start_s[rows])
+        turns = self.rota.turns(requests, rows) if self.rota else [(NO_SHIFTS, slice(None))]
+        for shifts, part in turns:
+            self._book(requests, rows[part], answers, shifts)
+
+    def _book(self, requests: Requests, rows: Ints, answers: Answers, entering: Shifts) -> None:
+        bookings = self._bookings(requests, rows)
+        self._no_bookings = bookings._replace(row=bookings.row[:0])
+        if len(entering.taxi):
+            self._run(self._no_bookings, int(requests.request_s[rows[0]]))
+            self._place(entering)
+        reasons = self._run(bookings, int(requests.request_s[rows[-1]]))
+        answers.status[rows] = np.where(reasons == SERVABLE, BOOKED, UNSERVED)
+        answers.reason[rows] = reasons
+        answers.direct_m[rows] = np.where(bookings.direct_m < np.inf, bookings.direct_m, 0)
+
+    def tell(self, until_s: int) -> Records:
+        if self._no_bookings is not None:
+            self._run(self._no_bookings, until_s)
+        return self._take("messages")
+
+    def driven(self) -> Driven:
+        return Driven(self._take("visits"), self._take("legs"))
