@@ -19,6 +19,7 @@ from ridelib.io.trips.read import read_trips
 from ridelib.planning.hindsight.bound import hindsight
 from ridelib.planning.least_fleet import minimum_fleet
 from ridelib.planning.placement.place import place_points
+from ridelib.results.gains import gains
 from ridelib.results.result import Result
 from ridelib.scenario import SCENARIOS, Scenario
 from ridelib.services.deferred.policy import Deferred
@@ -31,7 +32,7 @@ from ridelib.services.pooling.policy import Pooling
 from ridelib.services.popularity import Popularity
 from ridelib.services.stored import load_policy
 from ridelib.simulation.blocks import feasible_pairs, haversine_m, overlap_m2
-from ridelib.simulation.compare import compare, gains
+from ridelib.simulation.compare import compare
 from ridelib.simulation.defaults import fit_scenario
 from ridelib.simulation.dispatcher import Dispatcher
 from ridelib.simulation.explain import explain

@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import ridelib
-from ridelib._base.checks import flag, number, one_of, whole
+from ridelib._base.checks import flag, number, one_of, warn, whole
+from ridelib.data.provenance import inherited, labelled, outdated, steps_of
+from ridelib.data.tables import DAY_S
+from ridelib.fleet.drive_times import DriveTimes
+from ridelib.fleet.roster import Fleet
 from ridelib.method.constraints import Rules
+from ridelib.streets.network import Streets, require_streets
 
-DAY_S = 86_400
 MEANINGS = {
     "spacing_m": "Between the grid's meeting points",
     "max_walk_s": "Longest walk at each end (δd)",
@@ -34,14 +37,6 @@ MEANINGS = {
 }
 # Other readings of the paper: what each field means where it does not have its default.
 READINGS = {"seats_run_out": "trips that never fill", "walk_ratio_of": "φ against the ride"}
-
-
-def require_streets(streets: object) -> None:
-    """Raise a TypeError unless this is a street network."""
-    if not isinstance(streets, ridelib.Streets):
-        raise TypeError(
-            f"streets must be like rl.read_streets(path), not a {type(streets).__name__}"
-        )
 
 
 @dataclass(frozen=True)
@@ -93,9 +88,9 @@ class Scenario:
     max_time_diff_s: int = 300
     walking_combined: bool = False
     walk_speed_kmh: float = 5.1
-    streets: "ridelib.Streets | None" = None
-    taxis: "int | ridelib.Fleet | None" = None
-    drive_times: "ridelib.DriveTimes | None" = None
+    streets: Streets | None = None
+    taxis: int | Fleet | None = None
+    drive_times: DriveTimes | None = None
     stop_s: int = 30
     wait_for_taxi: bool = True
     seats_run_out: bool = True
@@ -104,7 +99,7 @@ class Scenario:
     def __post_init__(self) -> None:
         if self.streets is not None:
             require_streets(self.streets)
-        if self.drive_times is not None and not isinstance(self.drive_times, ridelib.DriveTimes):
+        if self.drive_times is not None and not isinstance(self.drive_times, DriveTimes):
             raise TypeError(
                 "drive_times must be like rl.DriveTimes(speed_kmh=18) or rl.DriveTimes.fit(trips), "
                 f"not a {type(self.drive_times).__name__}"
@@ -133,7 +128,7 @@ class Scenario:
         }
         if isinstance(self.taxis, pd.DataFrame):
             raise TypeError("taxis must be a number or an rl.Fleet. Pass rl.Fleet(frame).")
-        if self.taxis is not None and not isinstance(self.taxis, ridelib.Fleet):
+        if self.taxis is not None and not isinstance(self.taxis, Fleet):
             checked["taxis"] = whole("taxis", self.taxis, 1, 10**9)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -165,7 +160,7 @@ class Scenario:
         return replace(start, **{k: value for k, value in changes.items() if value is not None})
 
     @property
-    def _fleet(self) -> "ridelib.Fleet | None":
+    def _fleet(self) -> Fleet | None:
         return None if self.taxis is None or isinstance(self.taxis, int) else self.taxis
 
     def _plain_fields(self) -> dict[str, Any]:
@@ -197,8 +192,8 @@ class Scenario:
         return (replace(self, drive_times=self._times) if self.taxis else self)._own_parts()
 
     @property
-    def _times(self) -> "ridelib.DriveTimes":
-        return self.drive_times or ridelib.DriveTimes()
+    def _times(self) -> DriveTimes:
+        return self.drive_times or DriveTimes()
 
     def _settings(self) -> dict[str, Any]:
         """As JSON can hold it. An option at its default is left out, unless it is a fleet's."""
@@ -292,3 +287,15 @@ def rules_of(scenario: Scenario) -> Rules:
         seats_run_out=scenario.seats_run_out,
         ratio_of_ride=scenario.walk_ratio_of == "ride",
     )
+
+
+def made_in(scenario: Scenario, source: Any, *more: Any) -> dict[str, Any]:
+    """As `inherited`, for something that a scenario has played a part in."""
+    return labelled(inherited(source, *more), *scenario._parts().values())
+
+
+def warn_if_outdated(scenario: Scenario, **frames: pd.DataFrame) -> None:
+    """Volume, area, lead times and spacing act when requests and points are made, not in a run."""
+    for what, frame in frames.items():
+        for problem in outdated(what, steps_of(frame), scenario._settings()):
+            warn(f"{problem} Until then the new value has no effect.")

@@ -126,3 +126,10 @@ def assert_feasible(result, requests, points, scenario):
             direct_m = reference.drive(rider.origin, rider.destination, scenario)
             saved_m += (status == "shared") * direct_m
     assert math.isclose(result.kpis["saved_km"], saved_m / 1000, abs_tol=1e-6)
+
+
+def with_tables(result, **tables):
+    """A result with other legs or stops, or another scenario, for the replays to judge."""
+    changed = copy.copy(result)
+    vars(changed).update(tables)
+    return changed

@@ -6,7 +6,7 @@ import pytest
 import shapely
 
 import ridelib as rl
-from tests.cases import town_trips
+from tests.cases import town_points, town_trips
 
 pytestmark = pytest.mark.filterwarnings("error")
 BASE = rl.Scenario()
@@ -58,9 +58,19 @@ def test_frames_keep_their_settings_in_parquet():
         rl.simulate(stored, points, rl.Nearest(), rl.Scenario(volume=1))
 
 
-def test_joined_seeds_keep_the_mark_of_synthetic_data():
-    days = [rl.make_requests(rl.synthetic_trips(1, 10, seed=n), BASE, seed=n) for n in (0, 1)]
-    assert pd.concat(days).attrs["mark"] == "synthetic"
+def test_what_two_seeds_have_made_differs():
+    first, second = (made_for(BASE, seed)[0].attrs["made_with"] for seed in (1, 2))
+    assert first != second and type(first) is dict
+
+
+def test_joined_days_and_joined_repeats_keep_the_mark_of_synthetic_data():
+    trips = pd.concat([rl.synthetic_trips(1, 500, seed=seed) for seed in (0, 1)])
+    layouts = rl.meeting_points(rl.nyc(), offset=(0.1, 0.1)), town_points(centre=(-73.98, 40.75))
+    runs = pd.concat(
+        rl.compare(rl.make_requests(trips, BASE, seed), points, [rl.Nearest()], BASE)
+        for seed, points in enumerate(layouts)
+    )
+    assert trips.attrs["mark"] == runs.attrs["mark"] == "synthetic"
 
 
 def runs_of(scenario, **options):

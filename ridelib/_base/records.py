@@ -35,52 +35,53 @@ def stack_slots(free: Ints, top: int, old_size: int, new_size: int) -> int:
     return top + new_size - old_size
 
 
-# An agenda is a binary heap of slots, the first due on top. Its items have the fields `due_s`,
-# `ticket` (which breaks ties) and `place` (in the heap, or NONE). `counters.on_agenda` is its size.
+# An agenda is a binary heap of slots, the first due on top. Its items have the fields `due`,
+# `serial` (which breaks ties) and `heap_index` (NONE if it is not on the agenda).
+# `counters.on_agenda` is its size.
 
 
 @helper
 def _sooner(one: Record, other: Record) -> bool:
     """Ties never go by slot, which depends on when the table grew."""
-    return bool((one.due_s, one.ticket) < (other.due_s, other.ticket))
+    return bool((one.due, one.serial) < (other.due, other.serial))
 
 
 @helper
 def reschedule(items: Records, agenda: Ints, counters: Record, slot: int) -> None:
-    """Move an item to where its `due_s` belongs on the agenda, or enter it."""
+    """Move an item to where its `due` belongs on the agenda, or enter it."""
     item = items[slot]
-    place = as_int64(item.place)
-    if place == NONE:
-        place = counters.on_agenda
+    index = as_int64(item.heap_index)
+    if index == NONE:
+        index = counters.on_agenda
         counters.on_agenda += 1
     while True:
-        parent, child = (place - 1) // 2, 2 * place + 1
+        parent, child = (index - 1) // 2, 2 * index + 1
         if child + 1 < counters.on_agenda and _sooner(
             items[agenda[child + 1]], items[agenda[child]]
         ):
             child += 1
-        if place > 0 and _sooner(item, items[agenda[parent]]):
-            new_place = parent
+        if index > 0 and _sooner(item, items[agenda[parent]]):
+            new_index = parent
         elif child < counters.on_agenda and _sooner(items[agenda[child]], item):
-            new_place = child
+            new_index = child
         else:
             break
-        agenda[place] = agenda[new_place]
-        items[agenda[place]].place = place
-        place = new_place
-    agenda[place] = slot
-    item.place = place
+        agenda[index] = agenda[new_index]
+        items[agenda[index]].heap_index = index
+        index = new_index
+    agenda[index] = slot
+    item.heap_index = index
 
 
 @helper
 def unschedule(items: Records, agenda: Ints, counters: Record, slot: int) -> None:
     """Take an item off the agenda, if it is on it."""
-    place = items[slot].place
-    items[slot].place = NONE
-    if place == NONE:
+    index = items[slot].heap_index
+    items[slot].heap_index = NONE
+    if index == NONE:
         return
     counters.on_agenda -= 1
-    if place != counters.on_agenda:  # The heap's last item fills the gap.
+    if index != counters.on_agenda:  # The heap's last item fills the gap.
         last = as_int64(agenda[counters.on_agenda])
-        items[last].place = place
+        items[last].heap_index = index
         reschedule(items, agenda, counters, last)

@@ -14,7 +14,6 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-import ridelib
 from ridelib._base.arrays import Flags, Floats
 from ridelib._base.checks import number, one_of
 from ridelib._base.files import RESOURCES, PathLike
@@ -169,7 +168,9 @@ class City:
         Raises:
             ValueError: If the file holds no usable polygon.
         """
-        return cls(**ridelib.io.cities.read_city(path, columns, layer, crs, encoding))
+        from ridelib.io.cities import read_city
+
+        return cls(**read_city(path, columns, layer, crs, encoding))
 
     @classmethod
     def from_geojson(cls, path: PathLike) -> "City":
@@ -246,7 +247,9 @@ class City:
         if isinstance(land, shapely.Geometry):
             shapes = [land]
         else:
-            shapes = ridelib.io.cities.read_polygons(land, **options)
+            from ridelib.io.cities import read_polygons
+
+            shapes = read_polygons(land, **options)
         return replace(self, excluded=shapely.union_all([self.excluded, *shapes]))
 
     def allows(self, lon: Floats, lat: Floats) -> Flags:

@@ -15,10 +15,9 @@ from ridelib._base.arrays import Flags, Ints
 from ridelib.data.city import City
 from ridelib.data.demand import SYNTHETIC_MARK
 from ridelib.data.frames import takes_tables
-from ridelib.data.provenance import MadeWith, made_with, steps_of
-from ridelib.data.requests import daily_draws, make_requests
+from ridelib.data.provenance import made_with, steps_of
+from ridelib.data.requests import Demand, daily_draws, make_requests
 from ridelib.data.tables import day_numbers, require_columns, rows_by_day, seconds, take_rows
-from ridelib.scenario import Scenario
 
 HISTORY_SHARE_OF_DAYS = 0.4
 HISTORY_SHARE_OF_ONE_DAY = 0.25
@@ -123,12 +122,12 @@ class Split:
         return f"{self.source}, tested on {span_of(test_days)}{alone}"
 
     def requests(
-        self, scenario: Scenario, seed: int = 0, city: City | None = None
+        self, scenario: Demand, seed: int = 0, city: City | None = None
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """`rl.make_requests` for both parts.
 
         Args:
-            scenario: Its `area`, `volume` and `lead_time_s` act here.
+            scenario: An `rl.Scenario`. Its `area`, `volume` and `lead_time_s` act here.
             seed: For the sample and the lead times.
             city: Names the areas. None is New York.
 
@@ -233,7 +232,7 @@ def _join_origins(earlier: pd.DataFrame, later: pd.DataFrame) -> None:
     """Results rest on both, so the test trips carry history's mark, and both name both files."""
     read = steps_of(earlier).get("rl.read_trips", {})
     files = {k.replace("trips", "history_trips"): v for k, v in read.items() if k.endswith("trips")}
-    steps = MadeWith(steps_of(later) | {"rl.read_trips for history": files})
+    steps = steps_of(later) | {"rl.read_trips for history": files}
     marks = dict.fromkeys(filter(None, (trips.attrs.get("mark") for trips in (later, earlier))))
     earlier.attrs = earlier.attrs | {"made_with": steps}
     later.attrs = later.attrs | {"made_with": steps} | ({"mark": ", ".join(marks)} if marks else {})

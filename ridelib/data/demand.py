@@ -21,8 +21,7 @@ from ridelib._base.arrays import Floats, Ints
 from ridelib._base.files import RESOURCES, atomic
 from ridelib.data.city import metres_per_degree
 from ridelib.data.provenance import made_with, steps_of
-from ridelib.data.tables import COORDINATES, as_datetimes, joined, trip_arrays
-from ridelib.scenario import DAY_S
+from ridelib.data.tables import COORDINATES, DAY_S, as_datetimes, joined, trip_arrays
 
 SYNTHETIC_MARK = "synthetic"
 MODEL_FILE = RESOURCES / "nyc_demand.npz"

@@ -10,7 +10,6 @@ import pandas as pd
 import pyarrow as pa
 import shapely
 
-import ridelib
 from ridelib._base.checks import warn
 from ridelib._base.paths import naming
 from ridelib.data.features import Features, ends_of, features_of, is_geodata
@@ -65,7 +64,9 @@ def plain_table(name: str, value: Any) -> Any:
     if not is_geodata(value):
         return as_frame(value)
     if name == "city":
-        return ridelib.City.from_file(value)
+        from ridelib.data.city import City
+
+        return City.from_file(value)
     if name in ("points", "sites", "keep"):
         return _as_points(value)
     return _as_trips(value) if name.endswith(("trips", "requests", "history")) else value

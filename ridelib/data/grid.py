@@ -1,16 +1,17 @@
 """The paper's grid of meeting points."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-import ridelib
 from ridelib._base.checks import number
 from ridelib.data.city import City, metres_per_degree, require_city
 from ridelib.data.frames import takes_tables
 from ridelib.data.provenance import inherited, labelled, made_with
-from ridelib.scenario import require_streets
+
+if TYPE_CHECKING:
+    from ridelib.streets.network import Streets
 
 MAX_POINTS = 200_000
 CENTRE_OF_CELL = (0.5, 0.5)
@@ -30,7 +31,7 @@ def meeting_points(
     spacing_m: float = 600,
     offset: tuple[float, float] = CENTRE_OF_CELL,
     *,
-    streets: "ridelib.Streets | None" = None,
+    streets: "Streets | None" = None,
 ) -> pd.DataFrame:
     """A square grid of meeting points over a city, less those in water or on excluded land.
 
@@ -73,6 +74,8 @@ def meeting_points(
     keep = city.allows(lon, lat)
     points = pd.DataFrame({"lon": lon[keep], "lat": lat[keep]})
     if streets is not None:
+        from ridelib.streets.network import require_streets
+
         require_streets(streets)
         points = streets._moved_to_corners(points, city, max(spacing_m / 2, _NEARBY_M))
     if points.empty:

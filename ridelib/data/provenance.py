@@ -9,33 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ridelib._base.checks import warn
-from ridelib.scenario import SETTINGS, Scenario
-
-
-class MadeWith(dict[str, dict[str, Any]]):
-    """The settings of each step that led to a frame, by the step's name.
-
-    `pd.concat` drops all `attrs`, the mark of synthetic data too, unless they are equal. So two of
-    these are equal if their scenarios are: seeds and grids may be joined, and scenarios may not.
-    """
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, dict) and _scenario_part(self) == _scenario_part(other)
-
-    def __ne__(self, other: object) -> bool:
-        return not self == other
-
-
-def _scenario_part(steps: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
-    return {k: v for step in steps.values() for k, v in step.items() if k in SETTINGS}
+MadeWith = dict[str, dict[str, Any]]  # By the name of each step that led to a frame: its settings.
 
 
 def plain(value: Any) -> Any:
     """A value as JSON gives it back. Policies and cities go by their names."""
 
     def for_json(item: Any) -> Any:
-        if isinstance(item, Scenario):
+        if hasattr(item, "_settings"):  # A scenario.
             return item._settings()
         if isinstance(item, np.generic | np.ndarray | pd.Index | pd.Series):
             return item.tolist()
@@ -54,9 +35,7 @@ def plain(value: Any) -> Any:
 
 def steps_of(*sources: Any) -> MadeWith:
     """What frames, or anything else with `attrs`, were made with."""
-    return MadeWith(
-        {k: v for source in sources for k, v in source.attrs.get("made_with", {}).items()}
-    )
+    return {k: v for source in sources for k, v in source.attrs.get("made_with", {}).items()}
 
 
 def inherited(source: Any, *more: Any) -> dict[str, Any]:
@@ -77,13 +56,10 @@ def labelled(attrs: Mapping[str, Any], *parts: Any) -> dict[str, Any]:
     return found
 
 
-def made_in(scenario: Scenario, source: Any, *more: Any) -> dict[str, Any]:
-    """As `inherited`, for something that a scenario has played a part in."""
-    return labelled(inherited(source, *more), *scenario._parts().values())
-
-
 def detached_copy(frame: pd.DataFrame) -> pd.DataFrame:
     """A copy that edits of the frame do not reach. From pandas 3 on, that needs no memory."""
+    if not isinstance(frame, pd.DataFrame):
+        return frame  # The check of its columns will say what it should be.
     return frame.copy(deep=pd.__version__.startswith("2."))
 
 
@@ -107,7 +83,7 @@ def made_with(frame: pd.DataFrame, step: str, /, **settings: Any) -> pd.DataFram
         {'my filter': {'least_km': 2}}
     """
     marked = detached_copy(frame)
-    marked.attrs["made_with"] = MadeWith(steps_of(frame) | {step: plain(settings)})
+    marked.attrs["made_with"] = steps_of(frame) | {step: plain(settings)}
     return marked
 
 
@@ -120,10 +96,3 @@ def outdated(what: str, steps: MadeWith, settings: Mapping[str, Any]) -> Iterato
                     f"The {what} come from {step} with {name}={then!r}, but {name} is now "
                     f"{now!r}. Run {step} again, and the steps after it."
                 )
-
-
-def warn_if_outdated(scenario: Scenario, **frames: pd.DataFrame) -> None:
-    """Volume, area, lead times and spacing act when requests and points are made, not in a run."""
-    for what, frame in frames.items():
-        for problem in outdated(what, steps_of(frame), scenario._settings()):
-            warn(f"{problem} Until then the new value has no effect.")

@@ -1,5 +1,7 @@
 """From trips to requests: the area filter, the volume sample and the lead times."""
 
+from typing import Protocol
+
 import numpy as np
 import pandas as pd
 
@@ -10,6 +12,7 @@ from ridelib.data.frames import takes_tables
 from ridelib.data.provenance import made_with, steps_of
 from ridelib.data.rounding import format_step, rounding_of
 from ridelib.data.tables import (
+    DAY_S,
     TRIP_COLUMNS,
     request_seconds,
     require_columns,
@@ -19,12 +22,22 @@ from ridelib.data.tables import (
     trip_arrays,
 )
 from ridelib.method.constraints import Requests
-from ridelib.scenario import DAY_S, Scenario
 
 LEAD_TIMES = ("drawn", "recorded")
 RECORDED_MARK = "recorded lead times"
 _SPREAD_STREAM = 2
 _FEW = 0.05
+
+
+class Demand(Protocol):
+    """The settings of an `rl.Scenario` that turn trips into requests."""
+
+    @property
+    def area(self) -> str: ...
+    @property
+    def volume(self) -> float: ...
+    @property
+    def lead_time_s(self) -> tuple[int, int]: ...
 
 
 def daily_draws(start_s: Ints, seed: int, stream: int = 0) -> tuple[Floats, Floats]:
@@ -149,7 +162,7 @@ def _recorded_leads_s(trips: pd.DataFrame, start_s: Ints, draw: Floats) -> tuple
 @takes_tables
 def make_requests(
     trips: pd.DataFrame,
-    scenario: Scenario,
+    scenario: Demand,
     seed: int = 0,
     *,
     city: City | None = None,
@@ -163,7 +176,7 @@ def make_requests(
 
     Args:
         trips: A table of trips, as from `rl.read_trips`.
-        scenario: Its `area`, `volume` and `lead_time_s` act here.
+        scenario: An `rl.Scenario`. Its `area`, `volume` and `lead_time_s` act here.
         seed: For the sample and the lead times.
         city: Names the areas that `scenario.area` may refer to. The default is New York.
         lead_times: None keeps the trips' own `request_time` if they have one, and "recorded"

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from ridelib._base.arrays import Flags, Floats, Ints
 from ridelib._base.checks import listed, warn
 from ridelib.method.constraints import Requests
-from ridelib.scenario import DAY_S
 
+DAY_S = 86_400
 COORDINATES = ("origin_lon", "origin_lat", "destination_lon", "destination_lat")
 TRIP_COLUMNS = ("start_time", *COORDINATES, "passengers")
 RIDER_LIMIT = "max_walk_s"  # The name of an optional column.
@@ -281,3 +281,9 @@ def cell_text(value: Any) -> str | None:
         return None
     whole = isinstance(value, float | np.floating) and value.is_integer()
     return str(int(value) if whole else value)
+
+
+def whole_seconds(time_s: Floats) -> Ints:
+    """Times as whole numbers, with `NOT_A_TIME` for one that is missing or never comes."""
+    is_known = np.isfinite(time_s)
+    return np.where(is_known, np.where(is_known, time_s, 0).astype(np.int64), NOT_A_TIME)

@@ -130,7 +130,7 @@ class View:
             ]
         # The most telling come first: new trips, long enough that any walk passes the ratio.
         opens = self.results[0].assignments["status"].eq("new_trip").to_numpy()
-        length_m = direct_m(scenario, *trip_arrays(requests).ends)
+        length_m = direct_m(scenario.streets, *trip_arrays(requests).ends)
         long = scenario.max_walk_ratio * length_m > 2 * scenario.walk_radius_m
         row = np.lexsort((~long, ~opens, ~self.chosen))[self.request]
         points, policy = self.day.points(scenario), self.day.policy(scenario, self.policy)

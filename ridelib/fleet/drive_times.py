@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-import ridelib
 from ridelib._base.archives import is_archive, read_archive, write_archive
 from ridelib._base.arguments import flat, shaped_like
 from ridelib._base.arrays import Floats, Ints
@@ -21,13 +20,13 @@ from ridelib._base.digests import digest
 from ridelib._base.files import PathLike
 from ridelib._base.paths import Paths, file_settings
 from ridelib.data.frames import takes_tables
-from ridelib.data.provenance import MadeWith
 from ridelib.data.rounding import format_step, rounding_of
 from ridelib.data.tables import COORDINATES, Timeline, degrees, require_columns, seconds
 from ridelib.data.whereabouts import whereabouts
 from ridelib.fleet.clock import (
     HOURS,
     NO_WAY,
+    TICKS_PER_S,
     TrafficClock,
     arrivals_s,
     on_timeline,
@@ -44,8 +43,7 @@ from ridelib.fleet.pace import (
     route_pace,
 )
 from ridelib.method.geometry import distances_m
-from ridelib.scenario import require_streets
-from ridelib.streets.network import OFF_NETWORK_M, Streets
+from ridelib.streets.network import OFF_NETWORK_M, Streets, require_streets
 
 USUAL_KMH = 18
 _POSSIBLE_S, _POSSIBLE_KMH = (30, 4 * 3600), (1, 130)
@@ -160,8 +158,10 @@ class DriveTimes:
             if isinstance(source, str | Path) and is_archive(source):
                 times = cls.load(source)
             else:
-                times = cls.fit(ridelib.read_trips(source, keep=["end_time"]), streets)
-        times.attrs["made_with"] = MadeWith({"rl.DriveTimes.of": named})
+                from ridelib.io.trips.read import read_trips
+
+                times = cls.fit(read_trips(source), streets)
+        times.attrs["made_with"] = {"rl.DriveTimes.of": named}
         return times
 
     def seconds(
@@ -273,9 +273,11 @@ class DriveTimes:
     ) -> Floats:
         """`seconds`, for checked arrays. `metres` are as for `_ticks`."""
         ticks = self._ticks(ends, metres)
-        took_s = (
-            arrivals_s(clock or self._clock(timeline, start_s), start_s.copy(), ticks) - start_s
-        )
+        if len(self._effects):
+            clock = clock or self._clock(timeline, start_s)
+            took_s: Ints = arrivals_s(clock, start_s.copy(), ticks) - start_s
+        else:  # At one speed the traffic clock runs evenly.
+            took_s = (ticks + (TICKS_PER_S - 1)) // TICKS_PER_S
         return np.where(ticks == NO_WAY, np.inf, took_s)
 
     def _check_city(self, lon: Floats, lat: Floats, what: str) -> None:
@@ -358,3 +360,8 @@ class DriveTimes:
 
     def __repr__(self) -> str:
         return f"DriveTimes({self.name}" + (f", {self._streets}" if self._streets else "") + ")"
+
+
+def has_end_times(trips: pd.DataFrame | None) -> bool:
+    """Whether drive times could be fitted on these."""
+    return trips is not None and "end_time" in trips and bool(trips["end_time"].notna().any())

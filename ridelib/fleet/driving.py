@@ -10,12 +10,16 @@ from ridelib.fleet.state import FleetState, enlist, release, unlist
 
 @helper
 def _record_leg(fleet: FleetState, end: int, trip: int, destination: int, end_s: int) -> None:
-    """The taxi of an end leaves now."""
-    counters = fleet.counters[0]
+    """The taxi of an end leaves now. Others may still join its trip, so nobody is counted."""
+    counters, origin = fleet.counters[0], fleet.jobs[end].at
+    if origin >= len(fleet.ticks) and end_s == counters.now_s:
+        return  # A taxi that starts at a meeting point need not drive there.
     leg = fleet.legs[counters.legs]
-    leg.taxi, leg.trip = fleet.jobs[end].taxi, trip
+    leg.taxi, leg.trip, leg.passengers = fleet.jobs[end].taxi, trip, 0
     leg.start_s, leg.end_s = counters.now_s, end_s
-    leg.origin, leg.destination = fleet.jobs[end].at, destination
+    leg.origin_lon, leg.origin_lat = fleet.lon[origin], fleet.lat[origin]
+    leg.destination_lon, leg.destination_lat = fleet.lon[destination], fleet.lat[destination]
+    leg.metres = fleet.metres[destination, origin]
     counters.legs += 1
 
 

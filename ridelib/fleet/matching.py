@@ -225,7 +225,7 @@ def set_due(fleet: FleetState, job: int) -> None:
     due_s = record.departure_s
     if at != record.pickup:
         due_s = second_of(fleet.clock, record.ready_tick - _cost(fleet, record.pickup, at))
-    record.due_s = max(due_s, counters.now_s)
+    record.due = max(due_s, counters.now_s)
     reschedule(fleet.jobs, fleet.agenda, counters, job)
 
 

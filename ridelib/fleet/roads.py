@@ -12,8 +12,9 @@ from ridelib._base.digests import digest
 from ridelib._base.progress import progress_over
 from ridelib.data.whereabouts import whereabouts
 from ridelib.fleet.drive_times import DriveTimes
+from ridelib.fleet.roster import Fleet
 from ridelib.method.geometry import distances_m
-from ridelib.scenario import Scenario
+from ridelib.streets.network import Streets
 
 MOST_PLACES = 10_000
 _MOST_DRIVES = 2 * MOST_PLACES**2  # 2 GB: the most points, and as many places of taxis.
@@ -37,9 +38,9 @@ class Roads(NamedTuple):
 
 
 def _drives(
-    lon: Floats, lat: Floats, point_count: int, scenario: Scenario, times: DriveTimes
+    lon: Floats, lat: Floats, point_count: int, streets: Streets | None, times: DriveTimes
 ) -> tuple[Ints, Floats, Ints]:
-    count, streets = len(lon), scenario.streets
+    count = len(lon)
     shape = (point_count, count)
     ticks, metres = np.empty(shape, np.int32), np.empty(shape, np.float32)
     nearest = np.empty(shape, np.uint16)
@@ -73,9 +74,11 @@ def check_fleet_is_near(
         )
 
 
-def _make(lon: Floats, lat: Floats, scenario: Scenario, times: DriveTimes) -> Roads:
+def _make(
+    lon: Floats, lat: Floats, streets: Streets | None, times: DriveTimes, fleet: Fleet | None
+) -> Roads:
     point_count, taxi_place = len(lon), np.zeros(0, np.int64)
-    if fleet := scenario._fleet:
+    if fleet:
         taxis = fleet.to_frame()
         which, places = pd.factorize(taxis["lon"].to_numpy() + 1j * taxis["lat"].to_numpy())
         check_fleet_is_near(places.real, places.imag, lon, lat, "meeting points")
@@ -86,19 +89,21 @@ def _make(lon: Floats, lat: Floats, scenario: Scenario, times: DriveTimes) -> Ro
                 f"{point_count:,} meeting points and {len(places):,} places of taxis need too many "
                 f"drives: the points times all places must be at most {_MOST_DRIVES:,}."
             )
-    ticks, metres, nearest = _drives(lon, lat, point_count, scenario, times)
+    ticks, metres, nearest = _drives(lon, lat, point_count, streets, times)
     return Roads(lon.copy(), lat.copy(), ticks, metres, nearest, taxi_place)
 
 
-def roads_between(lon: Floats, lat: Floats, scenario: Scenario) -> Roads:
-    """For some meeting points. Distances, drive times and any `Fleet` are the scenario's."""
+def roads_between(
+    lon: Floats, lat: Floats, streets: Streets | None, times: DriveTimes, fleet: Fleet | None
+) -> Roads:
+    """The drives to some meeting points, from each other and from where a fleet stands."""
     if len(lon) > MOST_PLACES:
         raise ValueError(
             f"A fleet takes at most {MOST_PLACES:,} meeting points, not {len(lon):,}. Use a wider "
             "spacing_m, or cut the city to where the trips are with city.narrowed_to(trips)."
         )
-    times = scenario._times._on(scenario.streets)
+    times = times._on(streets)
     times._check_city(lon, lat, "meeting points")
-    key = digest(lon, lat, [part._digest for part in scenario._parts().values()])
-    roads: Roads = latest(_KEPT, key, lambda: _make(lon, lat, scenario, times), 2)
+    key = digest(lon, lat, [part and part._digest for part in (streets, times, fleet)])
+    roads: Roads = latest(_KEPT, key, lambda: _make(lon, lat, streets, times, fleet), 2)
     return roads

@@ -13,12 +13,11 @@ from ridelib._base.digests import digest
 from ridelib._base.files import PathLike
 from ridelib._base.paths import file_settings
 from ridelib.data.frames import plain_table, takes_tables
-from ridelib.data.provenance import MadeWith
-from ridelib.data.tables import numbers, point_arrays, require_columns, trip_arrays
-from ridelib.scenario import DAY_S
+from ridelib.data.tables import DAY_S, numbers, point_arrays, require_columns, trip_arrays
 
 MOST_TAXIS = 50_000
 SPREAD = "spread"
+AT_REQUESTS_ENDS = "where the requests end"
 _SHIFT = ("start_s", "end_s")
 _LONGEST_S = 10**10
 
@@ -164,7 +163,7 @@ class Fleet:
                 f"The fleet has {len(fleet):,} taxis, and taxis is {n}. Leave that out."
             )
         if fleet is not source:
-            fleet.attrs["made_with"] = MadeWith({"rl.Fleet.of": file_settings(fleet=source)})
+            fleet.attrs["made_with"] = {"rl.Fleet.of": file_settings(fleet=source)}
         return fleet
 
     def to_frame(self) -> pd.DataFrame:

@@ -1,19 +1,18 @@
-"""A limited fleet through one run: it sets the taxis up, enlarges the tables and keeps the legs."""
+"""A limited fleet through one run: it sets the taxis up and enlarges the tables."""
 
 import numpy as np
 
 from ridelib._base.arrays import NONE, Ints
 from ridelib._base.jit import lean_kernel
 from ridelib._base.records import END_OF_TIME, Records, longer, stack_slots
-from ridelib.data.tables import Timeline
-from ridelib.fleet.clock import tick_at
+from ridelib.fleet.clock import TrafficClock, tick_at
+from ridelib.fleet.legs import LEG
 from ridelib.fleet.matching import MOST_CANDIDATES, MOST_EFFORT
 from ridelib.fleet.rebalancing import QUIET_S, REBALANCE_EVERY_S, zones_of
 from ridelib.fleet.roads import Roads
 from ridelib.fleet.shifts import Rota, Shifts
-from ridelib.fleet.state import CANDIDATE, CHANGE, COUNTERS, JOB, LEG, ZONE, FleetState, new_end
+from ridelib.fleet.state import CANDIDATE, CHANGE, COUNTERS, JOB, ZONE, FleetState, new_end
 from ridelib.fleet.supply import SPARE_JOBS, pass_time
-from ridelib.scenario import Scenario
 
 _LEGS_PER_JOB = 2 + QUIET_S // REBALANCE_EVERY_S + 1  # The most that one step in time can add.
 
@@ -28,12 +27,19 @@ def _place_taxis(fleet: FleetState, place: Ints, taxi: Ints, start_s: Ints, end_
 
 
 class FleetRun:
-    """Holds the fleet's `state`. Call `begin` before the first request."""
+    """Holds the fleet's `state`. What its taxis have driven is appended to `legs`."""
 
-    def __init__(self, roads: Roads, scenario: Scenario) -> None:
-        self.roads, self.scenario = roads, scenario
+    def __init__(
+        self,
+        roads: Roads,
+        clock: TrafficClock,
+        stop_s: int,
+        wait_for_taxi: bool,
+        legs: list[Records],
+    ) -> None:
+        self.roads, self.legs = roads, legs
         counters, zone_of = np.zeros(1, COUNTERS), zones_of(roads.lon, roads.lat)
-        counters["stop_s"], counters["wait_for_taxi"] = scenario.stop_s, scenario.wait_for_taxi
+        counters["stop_s"], counters["wait_for_taxi"] = stop_s, wait_for_taxi
         counters["effort"] = MOST_EFFORT
         counters["next_rebalance_s"] = counters["now_s"] = -END_OF_TIME
         counters["last_request_s"] = -END_OF_TIME - 10**6
@@ -47,24 +53,23 @@ class FleetRun:
             changes=np.zeros(4 * SPARE_JOBS, CHANGE),
             candidates=np.zeros(MOST_CANDIDATES, CANDIDATE),
             legs=np.zeros(0, LEG),
-            clock=scenario._times._weekly,
+            clock=clock,
+            lon=roads.lon,
+            lat=roads.lat,
             ticks=roads.ticks,
+            metres=roads.metres,
             nearest=roads.nearest,
             zone_of=zone_of,
             zones=np.zeros(zone_of.max() + 1, ZONE),
             demand=np.zeros(len(zone_of)),
         )
-        self.driven: list[Records] = []
-        self.rota: Rota | None = None
         self.make_room()
 
-    def begin(self, timeline: Timeline, start_s: Ints) -> None:
-        """Set the clock and the shifts for a run with these wanted starts, or with their range."""
-        self.state = self.state._replace(clock=self.scenario._times._clock(timeline, start_s))
-        if fleet := self.scenario._fleet:
-            self.rota = Rota(fleet, timeline, self.scenario.max_time_diff_s)
-            self.state.counters["has_shifts"] = self.rota.has_shifts
-            self._place(self.rota.without_end)
+    def begin(self, clock: TrafficClock, rota: Rota) -> None:
+        """Take the run's clock, and let the taxis enter that have no shifts."""
+        self.state = self.state._replace(clock=clock)
+        self.state.counters["has_shifts"] = rota.has_shifts
+        self._place(rota.without_end)
 
     def start_shifts(self, shifts: Shifts, now_s: int) -> None:
         """Let time pass up to a request, and then let these shifts enter."""
@@ -78,7 +83,7 @@ class FleetRun:
     def make_room(self, slots: int = SPARE_JOBS) -> None:
         """Put away the legs, and see that there are slots for the next change."""
         fleet, counters = self.state, self.state.counters[0]
-        self.driven.append(fleet.legs[: counters.legs].copy())
+        self.legs.append(fleet.legs[: counters.legs].copy())
         counters.legs = 0
         if counters.free_slots >= slots:
             return
@@ -94,11 +99,7 @@ class FleetRun:
             self.state.free_slots, counters.free_slots, old_size, size
         )
 
-    def finish(self) -> Records:
-        """Drive all that is promised, and return every leg."""
+    def finish(self) -> None:
+        """Drive all that is promised."""
         pass_time(self.state, END_OF_TIME)
         self.make_room()
-        legs = np.concatenate(self.driven)
-        # A taxi that starts at a meeting point need not drive there.
-        from_start = legs["origin"] >= len(self.roads.ticks)
-        return legs[~(from_start & (legs["start_s"] == legs["end_s"]))]

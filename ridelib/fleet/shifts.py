@@ -12,10 +12,9 @@ import pandas as pd
 
 from ridelib._base.arrays import Flags, Ints
 from ridelib._base.records import END_OF_TIME, Records
-from ridelib.data.tables import Timeline
+from ridelib.data.tables import DAY_S, Timeline
 from ridelib.fleet.roster import Fleet
 from ridelib.method.constraints import Requests
-from ridelib.scenario import DAY_S
 
 _HOUR_S, _TOO_SHORT_S = 3600, 60
 
@@ -31,8 +30,10 @@ class Shifts(NamedTuple):
 NO_SHIFTS = Shifts(*np.zeros((3, 0), np.int64))
 
 
-def _daily(fleet: Fleet) -> Shifts:
+def _daily(fleet: Fleet | None) -> Shifts:
     """The taxis that have a shift, with its times in seconds after a day's midnight."""
+    if fleet is None:
+        return NO_SHIFTS
     taxi = np.flatnonzero(~np.isnan(fleet._shifts[:, 0]))
     return Shifts(taxi, *fleet._shifts[taxi].astype(np.int64).T)
 
@@ -60,12 +61,12 @@ def require_cover(fleet: Fleet, wall_start_s: Ints | None, slack_s: int) -> None
 
 
 class Rota:
-    """Says which shifts enter a run, and before which request."""
+    """The vehicles of a run, for every service: which shifts enter, and before which request."""
 
-    def __init__(self, fleet: Fleet, timeline: Timeline, slack_s: int) -> None:
-        """A ride leaves within `slack_s` of its wanted start."""
+    def __init__(self, fleet: Fleet | None, timeline: Timeline, slack_s: int) -> None:
+        """A ride leaves within `slack_s` of its wanted start. With no fleet, nothing enters."""
         self._daily, self._timeline, self._slack_s = _daily(fleet), timeline, slack_s
-        taxi = np.setdiff1d(np.arange(len(fleet)), self._daily.taxi)
+        taxi = np.setdiff1d(np.arange(len(fleet or ())), self._daily.taxi)
         never_s = np.full(len(taxi), END_OF_TIME)
         self.without_end = Shifts(taxi, -never_s, never_s)  # These are there from the beginning.
         self.has_shifts = len(self._daily.taxi) > 0

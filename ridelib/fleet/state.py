@@ -20,11 +20,11 @@ from ridelib.fleet.clock import TrafficClock
 FREE, TAKEN = range(2)  # An end has no job to follow it, or has one.
 
 JOB = record_type(
-    ticket=np.int64,  # Counts all jobs in order.
+    serial=np.int64,  # Counts all jobs in order.
     trip=np.int64,
     departure_s=np.int64,
     ready_tick=np.int64,  # When its taxi must be at the pick-up, on the traffic clock.
-    due_s=np.int64,  # When something must next be done about it.
+    due=np.int64,  # When something must next be done about it.
     free_s=np.int64,  # Its end: from when on the taxi is free.
     free_tick=np.int64,
     shift_end_s=np.int64,  # Of the taxi at its end.
@@ -36,18 +36,10 @@ JOB = record_type(
     taxi=np.int32,  # At its end. Known once the trip has left.
     before=np.int32,  # Its neighbours in the list of the ends at one point.
     after=np.int32,
-    place=np.int32,  # On the agenda.
+    heap_index=np.int32,  # On the agenda.
     reviewed=np.bool_,  # Whether it has had its last look for a nearer taxi.
     set_off=np.bool_,  # Whether its taxi is on the way.
     listed=np.bool_,  # Whether its end is in a list.
-)
-LEG = record_type(
-    taxi=np.int64,
-    trip=np.int64,  # NONE for an empty drive.
-    start_s=np.int64,
-    end_s=np.int64,
-    origin=np.int64,
-    destination=np.int64,
 )
 # An entry in the log of changes to the matching, with the job's source before it.
 CHANGE = record_type(kind=np.int32, job=np.int32, source=np.int32)
@@ -69,7 +61,7 @@ COUNTERS = record_type(
     has_shifts=np.int64,
     stop_s=np.int64,
     wait_for_taxi=np.int64,
-    tickets=np.int64,
+    next_serial=np.int64,
     on_agenda=np.int64,
     free_slots=np.int64,
     legs=np.int64,
@@ -96,7 +88,10 @@ class FleetState(NamedTuple):
     legs: Records
     clock: TrafficClock
     # As in `Roads`:
+    lon: Floats
+    lat: Floats
     ticks: Ints
+    metres: Floats
     nearest: Ints
     zone_of: Ints  # By place.
     zones: Records
@@ -138,12 +133,12 @@ def new_end(fleet: FleetState, at: int, free_s: int, free_tick: int) -> int:
     """Take a slot for a taxi that is free at a point from some time on, and return it."""
     counters = fleet.counters[0]
     counters.free_slots -= 1
-    counters.tickets += 1
+    counters.next_serial += 1
     end: int = as_int64(fleet.free_slots[counters.free_slots])
     record = fleet.jobs[end]
-    record.ticket, record.at = counters.tickets, at
+    record.serial, record.at = counters.next_serial, at
     record.free_s, record.free_tick = free_s, free_tick
-    record.source = record.successor = record.taxi = record.place = record.trip = NONE
+    record.source = record.successor = record.taxi = record.heap_index = record.trip = NONE
     record.reviewed = record.set_off = False
     enlist(fleet, end)
     return end

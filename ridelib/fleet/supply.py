@@ -28,8 +28,8 @@ def pass_time(fleet: FleetState, until_s: int) -> None:
         if rebalance_s > counters.last_request_s + QUIET_S:
             rebalance_s = until_s
         job = as_int64(fleet.agenda[0])
-        if counters.on_agenda and fleet.jobs[job].due_s < rebalance_s:
-            counters.now_s = fleet.jobs[job].due_s
+        if counters.on_agenda and fleet.jobs[job].due < rebalance_s:
+            counters.now_s = fleet.jobs[job].due
             act_on(fleet, job)
         elif rebalance_s < until_s:
             counters.now_s = rebalance_s

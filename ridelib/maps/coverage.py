@@ -17,9 +17,8 @@ from ridelib.maps.page import Map
 from ridelib.maps.streets import all_strokes
 from ridelib.method.geometry import METRES_PER_DEGREE
 from ridelib.plot.style import BLACK, BLUE, ORANGE, PURPLE, RED, SKY
-from ridelib.scenario import require_streets
 from ridelib.streets.distances import joins_m
-from ridelib.streets.network import FAR_M, OFF_NETWORK_M, Streets
+from ridelib.streets.network import FAR_M, OFF_NETWORK_M, Streets, require_streets
 
 _MOST_VERTICES = 40_000  # Of each layer.
 _FRAMING_NODES = 2000

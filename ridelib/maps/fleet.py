@@ -11,12 +11,11 @@ from ridelib._base.arrays import Floats, Ints
 from ridelib._base.checks import whole
 from ridelib.data.city import City
 from ridelib.data.frames import takes_tables
-from ridelib.data.tables import COORDINATES, as_datetimes, require_columns, seconds
+from ridelib.data.tables import COORDINATES, DAY_S, as_datetimes, require_columns, seconds
 from ridelib.io.cities import city_of
 from ridelib.maps.layers import Layer
 from ridelib.maps.page import Map
 from ridelib.plot.style import BLUE, GREY, RED
-from ridelib.scenario import DAY_S
 
 _STEP_S, _MOST_TAXIS = 120, 800  # That keeps a page under 5 MB.
 
@@ -42,7 +41,7 @@ def taxis(
     """A map of where the taxis are in an hour, behind a time slider.
 
     Args:
-        legs: `result.legs` of a run with a fleet or of `rl.Pooling`, or those of a least fleet.
+        legs: `result.legs`, or those of a least fleet.
         city: For the outline and the names of places. None takes it from the data.
         hour: An hour of the day, 0 to 23. None is the one with the most rides.
         options: `title`, `streets` to draw as the base, `tiles` (a provider's name), and `bounds`.
@@ -53,8 +52,6 @@ def taxis(
     Raises:
         ValueError: If no ride starts in that hour.
     """
-    if legs is None:
-        raise ValueError("This run has no legs. Give its scenario a number of taxis.")
     require_columns(legs, ("taxi", "trip", "start_time", "end_time", *COORDINATES), "legs")
     legs = legs.sort_values(["taxi", "start_time", "end_time"], kind="stable")
     start_s, end_s = seconds(legs["start_time"]), seconds(legs["end_time"])

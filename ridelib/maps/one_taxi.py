@@ -1,4 +1,4 @@
-"""One taxi's route under `Pooling`, with its stops and its riders' walks."""
+"""One taxi's route, with its stops and its riders' walks."""
 
 from typing import Any
 
@@ -21,8 +21,7 @@ from ridelib.results.result import Result
 
 def _stops_of(result: Result, taxi: int | None, hour: int | None) -> pd.DataFrame:
     """One taxi's rows of `stops`, for the whole trips of the riders who start in an hour."""
-    assert result.stops is not None
-    rows = result._stop_rows
+    rows = result._log.stops["row"]
     stops = result.stops.assign(row=rows, trip=result.assignments["trip"].to_numpy()[rows])
     is_in_hour = in_hour(result.requests, hour)[rows]
     stops = stops[stops["trip"].isin(stops["trip"][is_in_hour])]
@@ -39,7 +38,6 @@ def _stops_of(result: Result, taxi: int | None, hour: int | None) -> pd.DataFram
 
 
 def _drives(result: Result, stops: pd.DataFrame) -> list[Layer]:
-    assert result.legs is not None
     legs = result.legs[result.legs["taxi"] == stops["taxi"].iloc[0]]
     first, last = stops["arrival_time"].iloc[[0, -1]]
     legs = legs[legs["end_time"].between(first, last)]
@@ -90,10 +88,10 @@ def route(
     hour: int | None = None,
     **options: Any,
 ) -> Map:
-    """A map of one taxi's route under `rl.Pooling`, with its numbered stops and its riders' walks.
+    """A map of one taxi's route, with its numbered stops and its riders' walks.
 
     Args:
-        result: A run of `rl.Pooling`, as from `rl.simulate`.
+        result: A run, as from `rl.simulate`.
         city: For the outline and the names of places. None takes it from the data.
         taxi: As in `result.stops`. None is the one with the most riders.
         hour: Show the trips of the riders who start in this hour of the day. None shows all.
@@ -103,12 +101,10 @@ def route(
         A folium map.
 
     Raises:
-        ValueError: If the run has no stops on the way, or the taxi carries nobody.
+        ValueError: If the taxi carries nobody.
     """
     if not isinstance(result, Result):
         raise TypeError(f"This map needs a Result of rl.simulate, not a {type(result).__name__}")
-    if result.stops is None:
-        raise ValueError(f"Under {result.name} no taxi stops on the way. Try rl.maps.playback.")
     stops = _stops_of(result, taxi, hour)
     layers = _drives(result, stops) + _walks(result, stops)
     for name, boards, colour, size in (("Gets off", False, RED, 6), ("Gets on", True, GREEN, 4.5)):

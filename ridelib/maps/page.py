@@ -29,8 +29,7 @@ from ridelib.maps.picture import draw_map, figure_inches
 from ridelib.maps.streets import street_layers
 from ridelib.maps.trace import TRACE_NOTE, draw_trace, trace_overlay
 from ridelib.plot.style import BORDER, LAND, OUTSIDE, PARK, axes, name_data
-from ridelib.scenario import require_streets
-from ridelib.streets.network import Streets
+from ridelib.streets.network import Streets, require_streets
 
 _MOST_SVG_SHAPES = 5_000
 _FIT = "max-width:100%;object-fit:contain"

@@ -4,8 +4,8 @@ import math
 
 import pandas as pd
 
+from ridelib.results.gains import repeated_gains, with_stops
 from ridelib.results.intervals import summarise
-from ridelib.simulation.compare import repeated_gains, with_stops
 from ridelib.study.report import (
     assumptions_in,
     best_weighted,

@@ -17,13 +17,14 @@ from ridelib.data.grid import checked_offset
 from ridelib.data.projection import checked_crs
 from ridelib.data.provenance import plain
 from ridelib.data.requests import LEAD_TIMES
+from ridelib.data.tables import DAY_S
 from ridelib.fleet.drive_times import DriveTimes
 from ridelib.io.dialect import checked_encoding
 from ridelib.io.streets.attributes import checked_columns
 from ridelib.io.trips.layout import as_mapping
 from ridelib.io.trips.options import checked_time_format, checked_timezone
 from ridelib.io.trips.zones import DRAWS
-from ridelib.scenario import DAY_S, SCENARIO_FIELDS, Scenario
+from ridelib.scenario import SCENARIO_FIELDS, Scenario
 from ridelib.services.direct.paper import Weighted
 from ridelib.services.lineup import ALPHAS, lineup
 from ridelib.services.stored import parse_policy

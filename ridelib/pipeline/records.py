@@ -8,10 +8,9 @@ from typing import Any
 from ridelib._base.digests import digest, file_digest
 from ridelib._base.files import write_text
 from ridelib._base.paths import file_stamps
-from ridelib._base.version import __version__
+from ridelib._base.version import MODEL_REVISION, __version__
 from ridelib.pipeline.parameters import FREE, PATHS, is_ours
 from ridelib.pipeline.written import Written
-from ridelib.simulation.run import MODEL_REVISION
 
 FORMAT = 1
 NOTICE, REPORT = "OUTDATED.txt", "report.html"

@@ -17,12 +17,13 @@ from ridelib.data.provenance import inherited, labelled
 from ridelib.data.tables import TRIP_COLUMNS, Timeline, require_columns, trip_arrays
 from ridelib.fleet.chaining import Rides, chain_rides, empty_matching, taxis_of, timed_rides
 from ridelib.fleet.clock import TrafficClock, arrivals_s
+from ridelib.fleet.legs import legs_between, passengers_on
 from ridelib.fleet.roads import Roads, roads_between
 from ridelib.fleet.shifts import time_on_duty_s
-from ridelib.fleet.state import LEG
 from ridelib.fleet.trading import start_trading, trade
 from ridelib.method.geometry import distances_m
-from ridelib.results.legs import FLEET_KPIS, aboard_of, fleet_kpis, km_of, legs_table
+from ridelib.results.kpis import FLEET_KPIS, fleet_kpis
+from ridelib.results.tables import legs_table
 from ridelib.scenario import Scenario, rules_of
 from ridelib.simulation.defaults import fit_scenario
 from ridelib.streets.distances import check_coverage, off_network
@@ -109,7 +110,7 @@ def _chained(rides: Rides, roads: Roads) -> Ints:
 def _legs(
     rides: Rides, roads: Roads, clock: TrafficClock, stop_s: int, row: Ints, start_s: Ints
 ) -> Records:
-    """In order of time. A taxi drives on to its next pick-up as soon as it is free."""
+    """By taxi and time. A taxi drives on to its next pick-up as soon as it is free."""
     before = _chained(rides, roads)
     taxi, follows = taxis_of(before), np.flatnonzero(before != NONE)
     moves = follows[rides.destination[before[follows]] != rides.origin[follows]]
@@ -121,8 +122,11 @@ def _legs(
     there_s = arrivals_s(clock, free_s, roads.ticks[to, at].astype(np.int64))
     loaded = taxi, row, start_s, rides.end_s, rides.origin, rides.destination
     empty = taxi[moves], np.full(len(moves), NONE), free_s, there_s, at, to
-    legs = np.asarray(np.rec.fromarrays(np.hstack([loaded, empty]), LEG))
-    return legs[np.lexsort((legs["end_s"], legs["start_s"]))]
+    *columns, origin, destination = np.hstack([loaded, empty])
+    fields = dict(zip(("taxi", "trip", "start_s", "end_s"), columns, strict=True))
+    metres = roads.metres[destination, origin]
+    legs = legs_between(roads.lon, roads.lat, origin, destination, metres=metres, **fields)
+    return legs[np.lexsort((legs["end_s"], legs["start_s"], legs["taxi"]))]
 
 
 @takes_tables
@@ -153,13 +157,13 @@ def minimum_fleet(rides: pd.DataFrame, scenario: Scenario) -> FleetPlan:
     rules_of(scenario)
     require_columns(rides, TRIP_COLUMNS[:-1], "rides")
     asked = trip_arrays(rides if "passengers" in rides else rides.assign(passengers=1), "rides")
-    check_coverage(scenario, asked, "rides")
+    check_coverage(scenario.streets, asked, "rides")
     scenario = fit_scenario(replace(scenario, taxis=None), requests=rides)
     timeline = Timeline.of(rides["start_time"])
     scenario._times._check_trips(asked.ends, "rides", scenario.streets)
     start_s = timeline.seconds(rides["start_time"])
     row = np.argsort(start_s, kind="stable")
-    if (is_off := off_network(scenario, *asked.ends)).any():
+    if (is_off := off_network(scenario.streets, *asked.ends)).any():
         warn(
             f"{is_off.sum():,} of {len(rides):,} rides have an end over {OFF_NETWORK_M} m from the "
             "streets. They are left out, as rl.simulate leaves out such requests."
@@ -170,17 +174,20 @@ def minimum_fleet(rides: pd.DataFrame, scenario: Scenario) -> FleetPlan:
         np.r_[asked.origin_lat[row], asked.destination_lat[row]],
     ]
     lon, lat, which = _places(*ends)
-    roads, start_s = roads_between(lon, lat, scenario), start_s[row]
+    roads, start_s = (
+        roads_between(lon, lat, scenario.streets, scenario._times, scenario._fleet),
+        start_s[row],
+    )
     clock, (origin, destination) = scenario._times._clock(timeline, start_s), np.split(which, 2)
     if count := np.isinf(roads.metres[destination, origin]).sum():
         raise ValueError(f"The streets have no drive for {count:,} of the rides.")
     timed = timed_rides(clock, roads.ticks, origin, destination, start_s, scenario.stop_s)
     legs = _legs(timed, roads, clock, scenario.stop_s, row, start_s)
-    km, aboard = km_of(legs, roads), aboard_of(legs, asked.passengers)
+    legs["passengers"] = passengers_on(legs["trip"], asked.passengers)
     duty_s = time_on_duty_s(None, legs, timeline, start_s)
-    kpis = pd.Series(fleet_kpis(legs, km, aboard, len(row), 0, duty_s))
+    kpis = pd.Series(fleet_kpis(legs, len(row), 0, duty_s))
     kpis = kpis[[name for name in FLEET_KPIS if not name.startswith("no_taxi")]]
-    table = legs_table(legs, roads, timeline)
+    table = legs_table(legs, timeline)
     table.attrs = kpis.attrs = labelled(
         inherited(rides) | {"data": data_name(rides)}, scenario.streets, scenario._times
     )

@@ -25,7 +25,7 @@ from ridelib.plot.style import (
     name_data,
     panels,
 )
-from ridelib.simulation.compare import USE_KM_CUT, on_test_days
+from ridelib.results.gains import USE_KM_CUT, on_test_days
 
 _FAMILIES = {
     "Nearest": GREY,

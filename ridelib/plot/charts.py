@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from ridelib.data.frames import takes_tables
 from ridelib.data.tables import request_arrays, require_columns
 from ridelib.plot.style import BLACK, BLUE, GREY, ORANGE, axes, line_styles, literal
+from ridelib.results.gains import daily_gains, gains, on_test_days, repeated_gains, with_stops
 from ridelib.results.intervals import summarise
 from ridelib.scenario import LEAD_COLUMNS, SETTINGS
-from ridelib.simulation.compare import daily_gains, gains, on_test_days, repeated_gains, with_stops
 from ridelib.study.published import paper_curve
 from ridelib.study.readable import heading_of
 from ridelib.study.report import NO_SPREAD, says_nothing, sweep_of

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ridelib._base.arrays import Flags, Floats, Ints
-from ridelib.data.tables import NOT_A_TIME, Timeline, point_arrays
-from ridelib.method.constraints import Requests
-from ridelib.results.legs import ratio
-from ridelib.scenario import Scenario
-from ridelib.streets.distances import direct_m
+from ridelib._base.arrays import Floats, Ints
+from ridelib._base.jit import helper, kernel
+from ridelib.data.tables import whole_seconds
+from ridelib.method.state import UNSERVED, Answers
+from ridelib.results.kpis import ratio
+from ridelib.results.log import Log
 
 # What each means, and how to print it.
 OVERALL = {
@@ -29,123 +29,77 @@ OVERALL = {
 }
 
 
-class PrivateTaxis(NamedTuple):
-    """By request. Both are NaN for one that is off the network."""
-
-    km: Floats
-    seconds: Floats
-
-
-class ServedRides(NamedTuple):
-    """Which requests are served, and for each of those what happens."""
-
-    is_served: Flags
-    departure_s: Ints
-    ride_s: Floats
-    walk_to_m: Floats
-    walk_from_m: Floats
-    alone: Flags
+class _Journey(NamedTuple):
+    walk_s: float
+    shift_s: float
+    arrival_s: float
+    extra_s: float
 
 
-def private_taxis(requests: Requests, timeline: Timeline, scenario: Scenario) -> PrivateTaxis:
-    """Each request's own drive from door to door."""
-    times = scenario._times._on(scenario.streets)
-    times._check_trips(requests.ends, "requests", scenario.streets)
-    metres = direct_m(scenario, *requests.ends) if len(requests.start_s) else np.zeros(0)
-    is_on = metres < np.inf
-    ends = [coordinate[is_on] for coordinate in requests.ends]
-    # Between two doors at one place, the drive times know that there is no drive.
-    are_the_same_metres = times._streets is None and scenario.streets is None
-    seconds = np.full(len(metres), np.nan)
-    seconds[is_on] = times._seconds(
-        ends, requests.start_s[is_on], timeline, metres[is_on] if are_the_same_metres else None
-    )
-    return PrivateTaxis(np.where(is_on, metres / 1000, np.nan), seconds)
+@helper
+def _journey(
+    answers: Answers, row: int, start_s: int, ride_s: float, direct_s: float, speed_m_s: float
+) -> _Journey:
+    """That of a served request."""
+    to_s = np.ceil(answers.walk_to_m[row] / speed_m_s)
+    from_s = np.ceil(answers.walk_from_m[row] / speed_m_s)
+    departure_s = answers.departure_s[row]
+    arrival_s, set_off_s = departure_s + ride_s + from_s, min(start_s, departure_s - to_s)
+    extra_s = arrival_s - set_off_s - direct_s
+    return _Journey(to_s + from_s, float(departure_s - start_s), arrival_s, extra_s)
 
 
-def _trip_seconds(
-    trips: pd.DataFrame, points: pd.DataFrame, timeline: Timeline, scenario: Scenario
-) -> Floats:
-    lon, lat = point_arrays(points)
-    pickup, dropoff = trips["pickup_point"].to_numpy(), trips["dropoff_point"].to_numpy()
-    ends = [lon[pickup], lat[pickup], lon[dropoff], lat[dropoff]]
-    departure_s = timeline.seconds(trips["departure_time"])
-    return scenario._times._on(scenario.streets)._seconds(ends, departure_s, timeline)
-
-
-def served_rides(
-    assignments: pd.DataFrame,
-    trips: pd.DataFrame,
-    points: pd.DataFrame,
-    timeline: Timeline,
-    scenario: Scenario,
-    dropoff_s: Ints | None,
-) -> ServedRides:
-    """Where taxis stop on the way, `dropoff_s` says when each request's is at its drop-off."""
-    is_served = (assignments["status"] != "unserved").to_numpy()
-    trip = assignments["trip"][is_served].to_numpy(np.int64)
-    departure_s = timeline.seconds(assignments["departure_time"][is_served])
-    if dropoff_s is None:
-        ride_s = _trip_seconds(trips, points, timeline, scenario)[trip]
-    else:
-        ride_s = (dropoff_s[is_served] - departure_s).astype(float)
-    return ServedRides(
-        is_served,
-        departure_s,
-        ride_s,
-        assignments["walk_to_m"].to_numpy()[is_served],
-        assignments["walk_from_m"].to_numpy()[is_served],
-        trips["requests"].to_numpy()[trip] == 1,
-    )
-
-
-def journeys_table(
-    index: pd.Index,
+@kernel
+def _journeys(
+    answers: Answers,
+    served: Ints,
     start_s: Ints,
-    private: PrivateTaxis,
-    rides: ServedRides,
-    timeline: Timeline,
-    scenario: Scenario,
-) -> pd.DataFrame:
+    ride_s: Floats,
+    direct_s: Floats,
+    speed_m_s: float,
+) -> Floats:
+    """By field of `_Journey`, and by each of the `served` rows."""
+    found = np.empty((4, len(served)))
+    for i, row in enumerate(served):
+        found[:, i] = _journey(answers, row, start_s[row], ride_s[row], direct_s[row], speed_m_s)
+    return found
+
+
+def _served_journeys(log: Log) -> tuple[Ints, dict[str, Floats]]:
+    """The rows of the served requests, and their journeys by column."""
+    instance, served = log.instance, np.flatnonzero(log.answers.status != UNSERVED)
+    times_s = instance.requests.start_s, log.ride_s, instance.private_taxis.seconds
+    found = _journeys(log.answers, served, *times_s, instance.scenario.walk_speed_kmh / 3.6)
+    return served, dict(zip(_Journey._fields, found, strict=True))
+
+
+def journeys_table(log: Log, index: pd.Index) -> pd.DataFrame:
     """`Result.journeys`."""
-    served, speed_m_s = rides.is_served, scenario.walk_speed_kmh / 3.6
-    to_s, from_s = np.ceil(rides.walk_to_m / speed_m_s), np.ceil(rides.walk_from_m / speed_m_s)
-    arrival_s = rides.departure_s + rides.ride_s + from_s
-    set_off_s = np.minimum(start_s[served], rides.departure_s - to_s)
-
-    def by_request(values: Floats | Ints | Flags) -> Floats:
-        spread = np.full(len(served), np.nan)
-        spread[served] = values
-        return spread
-
-    arrivals = by_request(arrival_s)
-    arrives = np.isfinite(arrivals)  # The streets may have no drive between two meeting points.
-    whole_s = np.where(arrives, np.where(arrives, arrivals, 0).astype(np.int64), NOT_A_TIME)
-    columns = {
-        "direct_km": private.km,
-        "direct_s": private.seconds,
-        "walk_s": by_request(to_s + from_s),
-        "shift_s": by_request(rides.departure_s - start_s[served]),
-        "ride_s": by_request(rides.ride_s),
-        "arrival_time": timeline.times(whole_s),
-        "extra_s": by_request(arrival_s - set_off_s - private.seconds[served]),
-        "alone": pd.arrays.BooleanArray(by_request(rides.alone) == 1, ~served),
-    }
-    return pd.DataFrame(columns, index=index.copy(), copy=False)
+    served, found = _served_journeys(log)
+    is_alone = log.totals.riders[log.answers.trip[served]] == 1
+    table = pd.DataFrame(found | {"ride_s": log.ride_s[served], "alone": is_alone}, served)
+    table = table.astype({"alone": "boolean"}).reindex(range(len(index)))
+    table["direct_km"], table["direct_s"] = log.instance.private_taxis
+    table["arrival_time"] = log.instance.timeline.times(
+        whole_seconds(table["arrival_s"].to_numpy())
+    )
+    first = ["direct_km", "direct_s", "walk_s", "shift_s", "ride_s"]
+    return table[[*first, "arrival_time", "extra_s", "alone"]].set_axis(index.copy())
 
 
-def overall_figures(journeys: pd.DataFrame, driven_km: float) -> dict[str, float]:
-    """`Result.overall`, given all that the service's taxis drive."""
-    served, direct_km = journeys["alone"].notna().to_numpy(), journeys["direct_km"].to_numpy()
-    extra_s, count = journeys["extra_s"].to_numpy()[served], served.sum()
-    all_km = driven_km + float(np.nansum(direct_km[~served]))
+def overall_figures(log: Log) -> dict[str, float]:
+    """`Result.overall`."""
+    (served, found), direct_km = _served_journeys(log), log.instance.private_taxis.km
+    extra_s, count = found["extra_s"], len(served)
+    everyone_km, on_network = np.nansum(direct_km), np.count_nonzero(~np.isnan(direct_km))
+    all_km = log.driven_km + float(np.nansum(direct_km[log.answers.status == UNSERVED]))
     return {
-        "served_share": ratio(count, len(journeys)),
+        "served_share": ratio(count, len(direct_km)),
         "all_km": all_km,
-        "km_cut": 1 - ratio(all_km, np.nansum(direct_km)),
-        "mean_extra_s": ratio(extra_s.sum(), np.count_nonzero(~np.isnan(direct_km))),
+        "km_cut": 1 - ratio(all_km, everyone_km),
+        "mean_extra_s": ratio(extra_s.sum(), on_network),
         "served_extra_s": ratio(extra_s.sum(), count),
         "served_extra_p90_s": float(np.quantile(extra_s, 0.9)) if count else np.nan,
-        "mean_abs_shift_s": ratio(journeys["shift_s"].abs().sum(), count),
-        "alone_share": ratio(journeys["alone"].sum(), count),
+        "mean_abs_shift_s": ratio(np.abs(found["shift_s"]).sum(), count),
+        "alone_share": ratio(np.count_nonzero(log.totals.riders == 1), count),
     }

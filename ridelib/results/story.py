@@ -8,8 +8,8 @@ import pandas as pd
 from ridelib.data.provenance import steps_of
 from ridelib.data.requests import RECORDED_MARK
 from ridelib.data.tables import request_arrays
+from ridelib.fleet.roster import AT_REQUESTS_ENDS
 from ridelib.scenario import READINGS, Scenario
-from ridelib.simulation.defaults import AT_REQUESTS_ENDS
 
 RECORDED_BOOKING = "booked with their recorded lead times"
 
@@ -23,11 +23,11 @@ def booking_text(least_s: float, greatest_s: float) -> str:
     return f"booked with lead times of {span} minutes"
 
 
-def fleet_text(scenario: Scenario, is_pooled: bool) -> str:
+def fleet_text(scenario: Scenario, follows_taxis: bool) -> str:
     """A scenario's taxis in words. Endless ones take time for stops under `Pooling` alone."""
     stops = f"stops of {scenario.stop_s} s" if scenario.stop_s else "no time for stops"
     if not scenario.taxis:
-        stops = f", {stops} under pooling," if is_pooled else ""
+        stops = f", {stops} under pooling," if follows_taxis else ""
         return f"endless taxis{stops} and no empty driving; drive times: {scenario._times.name}"
     fleet = scenario._fleet
     taxis = fleet.name if fleet else f"{scenario.taxis:,} taxis that start {AT_REQUESTS_ENDS}"
@@ -35,18 +35,18 @@ def fleet_text(scenario: Scenario, is_pooled: bool) -> str:
     return f"a fleet of {taxis}, {stops}{waiting}; drive times: {scenario._times.name}"
 
 
-def assumptions(scenario: Scenario, volume: float | None, booking: str, is_pooled: bool) -> str:
+def assumptions(scenario: Scenario, volume: float | None, booking: str, follows_taxis: bool) -> str:
     """One sentence on the volume, the lead times and the taxis."""
     demand = "the requests as given"
     if volume is not None:
         demand = f"a volume of {volume:g} ({volume:.0%} of the trips are requests)"
-    sentence = f"It assumes {demand}, {booking}, and {fleet_text(scenario, is_pooled)}."
+    sentence = f"It assumes {demand}, {booking}, and {fleet_text(scenario, follows_taxis)}."
     if readings := [text for name, text in READINGS.items() if name in scenario._changes()]:
         sentence += f" It departs from the paper's text, with {' and '.join(readings)}."
     return sentence
 
 
-def assumptions_of(requests: pd.DataFrame, scenario: Scenario, is_pooled: bool) -> str:
+def assumptions_of(requests: pd.DataFrame, scenario: Scenario, follows_taxis: bool) -> str:
     """The same, with the volume and the lead times that the requests really have."""
     made = steps_of(requests).get("rl.make_requests", {})
     arrays = request_arrays(requests)
@@ -60,7 +60,7 @@ def assumptions_of(requests: pd.DataFrame, scenario: Scenario, is_pooled: bool) 
         booking = RECORDED_BOOKING
     # Requests that an earlier release has stored may have fallen short of their volume.
     volume = made.get("share_of_trips", made.get("volume"))
-    return assumptions(scenario, volume, booking, is_pooled)
+    return assumptions(scenario, volume, booking, follows_taxis)
 
 
 def whole_story(figures: Mapping[str, float] | pd.Series) -> str:

@@ -5,9 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ridelib._base.arrays import Floats, Ints
-from ridelib._base.jit import (
-    kernel,
-)
+from ridelib._base.jit import kernel
 from ridelib.method.constraints import Requests
 from ridelib.method.state import NEW_TRIP, UNSERVED, Answers
 

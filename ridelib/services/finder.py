@@ -1,6 +1,6 @@
 """The search for feasible pairs among meeting points, and for the points' neighbours."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
@@ -11,10 +11,9 @@ import pandas as pd
 from ridelib._base.arrays import Floats, Ints
 from ridelib._base.digests import digest
 from ridelib.data.grid import MAX_POINTS
-from ridelib.data.provenance import detached_copy, warn_if_outdated
-from ridelib.data.tables import frozen, point_arrays, request_arrays
+from ridelib.data.provenance import detached_copy
+from ridelib.data.tables import frozen, point_arrays
 from ridelib.fleet.roads import Roads, roads_between
-from ridelib.fleet.shifts import require_cover
 from ridelib.method.constraints import Requests, Rules
 from ridelib.method.nearby_points import (
     MAX_POINTS_IN_REACH,
@@ -26,8 +25,7 @@ from ridelib.method.overlap import Surroundings, make_surroundings
 from ridelib.method.pairs import Pairs
 from ridelib.method.ride_ratio import feasible_by_ride, first_step
 from ridelib.scenario import Scenario, rules_of
-from ridelib.simulation.defaults import drives_taxis, fit_scenario
-from ridelib.streets.distances import check_coverage, is_walking_only, measure_for
+from ridelib.streets.distances import is_walking_only, measure_for
 
 T = TypeVar("T")
 
@@ -80,7 +78,7 @@ class PairFinder:
         if not 0 < len(points) <= MAX_POINTS:
             raise ValueError(f"points must have 1 to {MAX_POINTS:,} rows, not {len(points):,}")
         self.index = build_index(self.lon, self.lat, self.rules.reach_m, MAX_POINTS_IN_REACH)
-        self.measure = measure_for(scenario, self.index)
+        self.measure = measure_for(scenario.streets, self.index)
         self.most_pairs = self.measure.most_in_reach**2
 
     def require_points(self, who: str) -> None:
@@ -94,7 +92,9 @@ class PairFinder:
     @cached_property
     def roads(self) -> Roads:
         """The drives between all points, which only a fleet needs."""
-        return roads_between(self.lon, self.lat, self.scenario)
+        return roads_between(
+            self.lon, self.lat, self.scenario.streets, self.scenario._times, self.scenario._fleet
+        )
 
     def surroundings(self, radius_m: float) -> Surroundings:
         """Fresh scratch space for comparing circles of this radius around the points."""
@@ -123,27 +123,3 @@ class PairFinder:
                 ride_m = self.measure.drive_m(pairs.pickup, pairs.dropoff)
                 pairs = feasible_by_ride(rules, requests, pairs, ride_m)
             yield Batch(requests, pairs)
-
-
-def checked_instance(
-    requests: pd.DataFrame,
-    points: pd.DataFrame | None,
-    scenario: Scenario,
-    policies: Sequence[object] = (),
-) -> tuple[PairFinder, Requests]:
-    """A user's frames, ready for the kernels, with a warning if another scenario made them.
-
-    For a run of some `policies`, the finder's scenario has its taxis placed and its drive times.
-    """
-    rules_of(scenario)
-    arrays = request_arrays(requests)
-    check_coverage(scenario, arrays, "requests")
-    if policies and drives_taxis(scenario, policies):
-        scenario = fit_scenario(scenario, requests=requests)
-    finder = PairFinder(points, scenario)
-    if policies and scenario._fleet:
-        require_cover(scenario._fleet, arrays.wall_start_s, scenario.max_time_diff_s)
-    if scenario.taxis:
-        scenario._times._check_trips(arrays.ends, "requests", scenario.streets)
-    warn_if_outdated(scenario, requests=requests, points=finder.points)
-    return finder, arrays

@@ -9,10 +9,9 @@ import pandas as pd
 from ridelib.data.frames import takes_tables
 from ridelib.scenario import Scenario
 from ridelib.services.direct.paper import Nearest, Weighted
-from ridelib.services.policy import Policy
+from ridelib.services.policy import Policy, distinct_names
 from ridelib.services.popularity import Popularity
 from ridelib.services.stored import parse_policy
-from ridelib.simulation.compare import distinct_names
 
 ALPHAS = tuple(step / 10 for step in range(11))
 

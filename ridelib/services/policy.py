@@ -1,104 +1,24 @@
-"""What the engine asks of any policy, and the checks that fitted policies share."""
+"""`Policy`, which makes a service from some settings, and the checks that fitted policies share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, fields
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ridelib._base.archives import Tables, write_archive
 from ridelib._base.arrays import Ints
 from ridelib._base.checks import warn
 from ridelib._base.files import PathLike
-from ridelib._base.records import Records
-from ridelib.data.tables import Timeline
-from ridelib.fleet.state import FleetState
-from ridelib.fleet.supply import LimitedSupply
-from ridelib.method.algorithm import NewTripPolicy, Supply, UnlimitedSupply, answer_requests
-from ridelib.method.constraints import Requests, hour_of_day
-from ridelib.method.state import Answers, State
+from ridelib.method.constraints import hour_of_day
 from ridelib.scenario import Scenario
-from ridelib.services.finder import Batch, PairFinder
+from ridelib.services.finder import PairFinder
+from ridelib.services.service import Service
 
-Scores = dict[str, NDArray[Any]]
 OBJECTIVES = ("saved_km", "vehicle_km")
-BOOKED = 3  # The status of a request that is accepted and not yet told. None keeps it to the end.
 _STREETS = "streets_digest"
-
-
-class Decider(ABC):
-    """A policy at work in one run, with scratch space of its own."""
-
-    def prepare(self, batch: Batch) -> None:  # noqa: B027
-        """Look up what does not depend on the planned trips. This may run on another core."""
-
-    @abstractmethod
-    def advance(self, state: State, k: int, batch: Batch, fleet: FleetState | None) -> int:
-        """Answer requests from number `k` on until a table is full. Return the next to answer."""
-
-
-class DecidesAtOnce(Decider):
-    """A policy that answers at booking, through Algorithm 1. It only chooses new trips."""
-
-    @abstractmethod
-    def choice(self, batch: Batch) -> NewTripPolicy:
-        """What line 4 of Algorithm 1 calls, for the requests of this batch."""
-
-    def scores(self, state: State, k: int, batch: Batch) -> Scores:
-        """What the policy makes of each pair of request `k`, by column name, for `rl.explain`."""
-        return {}
-
-    def advance(self, state: State, k: int, batch: Batch, fleet: FleetState | None) -> int:
-        return answer_requests(state, k, self.choice(batch), supply_of(fleet))
-
-
-class TellsLater(Decider):
-    """A policy that says yes or no at booking, and tells riders the details later."""
-
-    @abstractmethod
-    def tell_until(
-        self, until_s: int, state: State, batch: Batch, fleet: FleetState | None
-    ) -> bool:
-        """Tell the riders who are due by then. Returns False if a table filled up before that."""
-
-    @abstractmethod
-    def messages(self) -> Records:
-        """What riders have been told since the last call, in that order."""
-
-
-class Driven(NamedTuple):
-    """What taxis that stop on the way have done. `policies/pooling/tables.py` has the fields."""
-
-    visits: Records
-    legs: Records
-
-
-class StopsOnTheWay(ABC):
-    """A policy at work whose taxis stop on the way. It has its own taxis, and needs no pairs."""
-
-    @abstractmethod
-    def begin(self, timeline: Timeline, requests: Requests, start_s: Ints) -> None:
-        """Get ready for a run that starts with these requests, and spans these wanted starts."""
-
-    @abstractmethod
-    def book(self, requests: Requests, rows: Ints, answers: Answers) -> None:
-        """Accept or refuse the next requests, and write their status, reason and distance."""
-
-    @abstractmethod
-    def tell(self, until_s: int) -> Records:
-        """Let time pass, and return what riders have been told since the last call."""
-
-    @abstractmethod
-    def driven(self) -> Driven:
-        """What the taxis have done since the last call."""
-
-
-def supply_of(fleet: FleetState | None) -> Supply:
-    """The vehicles that Algorithm 1 draws on."""
-    return UnlimitedSupply() if fleet is None else LimitedSupply(fleet)
 
 
 def hours_of(start_s: Ints) -> frozenset[int]:
@@ -229,7 +149,7 @@ class Policy(ABC):
         self._fitted_on = fitted_on
 
     @abstractmethod
-    def _decider(self, finder: PairFinder) -> Decider | StopsOnTheWay:
+    def _service(self, finder: PairFinder) -> Service:
         """The policy at work in one run."""
 
     def _require_fit(self, finder: PairFinder) -> None:
@@ -253,3 +173,22 @@ def gap_message(hours: list[int]) -> str:
         f"There is no history for the hours starting at {', '.join(f'{h:02}:00' for h in hours)}, "
         "so the policy knows nothing of their demand."
     )
+
+
+def distinct_names(policies: Iterable[Policy]) -> list[str]:
+    """The policies' names. Raises a ValueError if two are equal."""
+    names = [policy.name for policy in policies]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"Two policies are named {twice[0]}")
+    return names
+
+
+def start_service(policy: Policy, finder: PairFinder) -> Service:
+    """A policy at work in one run, once its settings are checked."""
+    if not isinstance(policy, Policy):
+        raise TypeError(
+            f"policy must be a policy such as rl.Nearest() or rl.Weighted(0.3), not {policy!r}"
+        )
+    if policy._needs_points:
+        finder.require_points(policy.name)
+    return policy._service(finder)

@@ -12,7 +12,7 @@ from ridelib._base.archives import Tables
 from ridelib._base.arrays import Ints
 from ridelib._base.checks import one_of, whole
 from ridelib.data.frames import takes_tables
-from ridelib.data.provenance import inherited, made_in, steps_of
+from ridelib.data.provenance import inherited, steps_of
 from ridelib.data.tables import trip_arrays
 from ridelib.method.constraints import Requests, hour_of_day
 from ridelib.method.popularity import (
@@ -21,7 +21,7 @@ from ridelib.method.popularity import (
     rules_for_history,
     sum_pairs,
 )
-from ridelib.scenario import Scenario
+from ridelib.scenario import Scenario, made_in
 from ridelib.services.finder import Batch, PairFinder
 from ridelib.services.policy import FittedOn, Policy
 from ridelib.streets.distances import check_coverage
@@ -89,7 +89,7 @@ class Popularity:
             The popularity, for `Weighted(...).using` or `rl.fit_all`.
         """
         finder, requests = PairFinder(points, scenario), trip_arrays(history, "history")
-        check_coverage(scenario, requests, "history requests")
+        check_coverage(scenario.streets, requests, "history requests")
         fitted_on = FittedOn.of(
             finder, _DEPENDS_BY_KIND[one_of("kind", kind, KINDS)], requests.start_s
         )

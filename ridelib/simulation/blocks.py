@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 
 from ridelib._base.arguments import flat, shaped_like
 from ridelib.data.frames import takes_tables
-from ridelib.data.provenance import made_in
 from ridelib.method.geometry import distances_m, lens_areas_m2
-from ridelib.scenario import Scenario
-from ridelib.services.finder import checked_instance
+from ridelib.scenario import Scenario, made_in
+from ridelib.simulation.run import checked_instance
 
 
 def haversine_m(lon1: ArrayLike, lat1: ArrayLike, lon2: ArrayLike, lat2: ArrayLike) -> Any:
@@ -95,8 +94,8 @@ def feasible_pairs(
         >>> len(requests), pairs["request"].nunique()
         (15000, 7370)
     """
-    finder, arrays = checked_instance(requests, points, scenario)
-    found = [batch.pairs for batch in finder.batches(arrays, np.arange(len(requests)))]
+    finder, instance = checked_instance(requests, points, scenario)
+    found = [batch.pairs for batch in finder.batches(instance.requests, np.arange(len(requests)))]
 
     def joined(parts: list[Any], kind: type) -> Any:
         return np.concatenate([np.zeros(0, kind), *parts], dtype=kind)

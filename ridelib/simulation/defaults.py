@@ -14,18 +14,12 @@ from ridelib.data.city import City
 from ridelib.data.frames import takes_tables
 from ridelib.data.requests import rows_in_area
 from ridelib.data.tables import COORDINATES, trip_arrays
-from ridelib.fleet.drive_times import DriveTimes
-from ridelib.fleet.roster import Fleet
+from ridelib.fleet.drive_times import DriveTimes, has_end_times
+from ridelib.fleet.roster import AT_REQUESTS_ENDS, Fleet
 from ridelib.scenario import Scenario, rules_of
 from ridelib.streets.distances import off_network
 
-AT_REQUESTS_ENDS = "where the requests end"
 _FITS: OrderedDict[str, DriveTimes] = OrderedDict()  # Users run the same trips many times.
-
-
-def has_end_times(trips: pd.DataFrame | None) -> bool:
-    """Whether drive times could be fitted on these."""
-    return trips is not None and "end_time" in trips and bool(trips["end_time"].notna().any())
 
 
 def _fitted_times(trips: pd.DataFrame, scenario: Scenario) -> DriveTimes:
@@ -45,7 +39,7 @@ def _fitted_times(trips: pd.DataFrame, scenario: Scenario) -> DriveTimes:
 def _within_service(trips: pd.DataFrame, scenario: Scenario, city: City | None) -> pd.DataFrame:
     """The trips that lie in the scenario's area and on its streets."""
     arrays = trip_arrays(trips)
-    rows = np.flatnonzero(~off_network(scenario, *arrays.ends))
+    rows = np.flatnonzero(~off_network(scenario.streets, *arrays.ends))
     return trips.iloc[rows_in_area(arrays, rows, scenario.area, city)]
 
 

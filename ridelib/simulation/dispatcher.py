@@ -1,4 +1,4 @@
-"""The engine, one request at a time."""
+"""A service, one request at a time."""
 
 import datetime as dt
 import threading
@@ -12,7 +12,6 @@ import pandas as pd
 from ridelib._base.arrays import NONE
 from ridelib._base.checks import number, whole
 from ridelib.data.frames import takes_tables
-from ridelib.data.provenance import warn_if_outdated
 from ridelib.data.tables import (
     LEAD_TOO_LONG,
     MAX_LEAD_S,
@@ -23,18 +22,22 @@ from ridelib.data.tables import (
 )
 from ridelib.fleet.shifts import require_cover
 from ridelib.method.constraints import Requests, hour_of_day
-from ridelib.method.state import SHARED, UNSERVED, empty_answers
-from ridelib.results.result import REASONS, STATUSES
-from ridelib.scenario import Scenario
+from ridelib.method.state import NEW_TRIP, SHARED, UNSERVED, empty_answers
+from ridelib.results.log import BOOKED, REASONS, STATUSES
+from ridelib.scenario import Scenario, warn_if_outdated
 from ridelib.services.finder import PairFinder
-from ridelib.services.policy import BOOKED, Policy, StopsOnTheWay, TellsLater
-from ridelib.simulation.run import Engine, start_engine
+from ridelib.services.incoming import Incoming
+from ridelib.services.policy import Policy, start_service
+from ridelib.services.service import NOTICE, Service
 
 Time = dt.datetime | np.datetime64 | str
+_STATUSES = (*STATUSES, "booked")
 _LONGEST_RUN_S = 5 * 365 * 86_400  # For so long, drive times follow the clock changes of a zone.
 
 
-class _Row(NamedTuple):
+class Answer(NamedTuple):
+    """A row of `Result.assignments`, or just the status "booked". What does not apply is None."""
+
     status: str
     reason: str | None = None
     trip: int | None = None
@@ -43,13 +46,8 @@ class _Row(NamedTuple):
     departure_time: pd.Timestamp | None = None
     walk_to_m: float | None = None
     walk_from_m: float | None = None
-    saved_km: float = 0.0
-
-
-class Answer(_Row):
-    """A row of `Result.assignments`, or just the status "booked". What does not apply is None."""
-
-    told_time: pd.Timestamp | None = None  # No item of the tuple, so that it unpacks into nine.
+    saved_km: float | None = 0.0
+    told_time: pd.Timestamp | None = None
 
 
 class Details(NamedTuple):
@@ -106,12 +104,10 @@ class _Face(NamedTuple):
 
 
 def _ride(told: Any, face: _Face) -> tuple[Any, ...]:
-    """The fields from `trip` on, of one request's entries in `Answers` or of its message."""
-    saved_km = None
-    if "status" in told:
-        saved_km = told["direct_m"] / 1000 if told["status"] == SHARED else 0.0
-    points = (None if told[end] == NONE else told[end] for end in ("pickup", "dropoff"))
-    route = told.get("trip"), *points, face.stamp(told["departure_s"])
+    """The fields from `trip` to `saved_km`, of one request's entries in `Answers` or its notice."""
+    saved_km = {SHARED: told["direct_m"] / 1000, NEW_TRIP: 0.0, BOOKED: None}[told["status"]]
+    ids = (None if told[name] == NONE else told[name] for name in ("trip", "pickup", "dropoff"))
+    route = *ids, face.stamp(told["departure_s"])
     return *route, told["walk_to_m"], told["walk_from_m"], saved_km
 
 
@@ -177,11 +173,12 @@ class Dispatcher:
         if scenario._fleet:
             require_cover(scenario._fleet, None, scenario.max_time_diff_s)
         warn_if_outdated(scenario, points=self._finder.points)
-        self._engine = start_engine(self._finder, policy)
+        self._service = start_service(policy, self._finder)
         kinds = (np.int64, np.int64, float, float, float, float, np.int64, np.int64, float)
         self._fields = [np.zeros(1, kind) for kind in kinds]
         self._request = Requests._make(map(frozen, self._fields))
-        self._answers, self._row = empty_answers(1), np.zeros(1, np.int64)
+        self._answers = empty_answers(1)
+        self._incoming = Incoming(self._finder, self._request, np.zeros(1, np.int64))
         self._clock = _Clock()
         self._now_s: int | None = None  # The time that has come.
         self._now_text = ""  # The same, for an error.
@@ -193,8 +190,7 @@ class Dispatcher:
         self._booked: dict[int, tuple[Hashable, _Face]] = {}  # By the number of the offer.
         # Load the kernels now, with a party that nothing serves, so that no rider waits for that.
         self._fill_in((0, 0, 0.0, 0.0, 0.0, 0.0, MAX_PARTY, 0, np.nan))
-        spare = start_engine(self._finder, policy)
-        self._answer(spare, _Face(0, None))
+        self._answer(start_service(policy, self._finder), _Face(0, None))
 
     def offer(
         self,
@@ -245,13 +241,12 @@ class Dispatcher:
                 self._hours_seen.add(hour)
             self._fill_in((now_s, start_s, *places, party, wall_start_s, limit_s))
             if self._offers == 0:
-                self._begin(Timeline(clock.zone, clock.offset_s), start_s)
+                span_s = np.array([start_s, start_s + _LONGEST_RUN_S])
+                self._service.begin(Timeline(clock.zone, clock.offset_s), self._request, span_s)
             face = _Face(clock.offset_s - (0 if start.tzinfo else lead_s), start.tzinfo)
-            answer = self._answer(self._engine, face)
+            answer = self._answer(self._service, face)
             if answer.status == "booked":
                 self._booked[self._offers] = self._offers if label is None else label, face
-            else:
-                answer.told_time = face.stamp(now_s)
             self._clock, self._early_call = clock, None
             self._now_s, self._now_text = now_s, f"a request made at {request_time}"
             self._offers += 1
@@ -283,10 +278,6 @@ class Dispatcher:
         """
         stamp = _stamp("time", time)
         with self._lock:
-            if isinstance(self._engine, Engine) and not isinstance(
-                self._engine.decider, TellsLater
-            ):
-                return []
             if self._offers == 0:
                 if self._early_call is None or stamp.asm8 > self._early_call.asm8:
                     self._early_call = stamp
@@ -295,15 +286,14 @@ class Dispatcher:
             until_s = self._clock.seconds(stamp, self._clock.lead_on_utc_s(stamp))
             if self._now_s is None or until_s > self._now_s:
                 self._now_s, self._now_text = until_s, f"a call for the details due by {time}"
-            messages = self._engine.tell(until_s)
-            fields = messages.dtype.names or ()
-            self._unsent.extend(dict(zip(fields, row, strict=True)) for row in messages.tolist())
+            notices, fields = self._service.pass_time(until_s), NOTICE.names or ()
+            self._service.forget()
+            self._unsent.extend(dict(zip(fields, row, strict=True)) for row in notices.tolist())
             details = []
             while self._unsent and self._unsent[0]["told_s"] <= until_s:
                 told = self._unsent.popleft()
-                label, face = self._booked.pop(told["ticket"])
-                status = STATUSES[told["status"]] if "status" in told else "booked"
-                head = label, face.stamp(told["told_s"]), status
+                label, face = self._booked.pop(told["serial"])
+                head = label, face.stamp(told["told_s"]), _STATUSES[told["status"]]
                 details.append(Details._make((*head, *_ride(told, face))))
         return details
 
@@ -311,29 +301,14 @@ class Dispatcher:
         for field, value in zip(self._fields, values, strict=True):
             field[0] = value
 
-    def _begin(self, timeline: Timeline, start_s: int) -> None:
-        span_s = np.array([start_s, start_s + _LONGEST_RUN_S])
-        if isinstance(self._engine, Engine):
-            self._engine.begin(timeline, span_s)
-        else:
-            request = self._request
-            self._finder.scenario._times._check_city(
-                request.origin_lon, request.origin_lat, "requests"
-            )
-            self._engine.begin(timeline, request, span_s)
-
-    def _answer(self, engine: Engine | StopsOnTheWay, face: _Face) -> Answer:
-        """Answer the request that is filled in. What the taxis have driven is not kept."""
-        if isinstance(engine, StopsOnTheWay):
-            engine.book(self._request, self._row, self._answers)
-            engine.driven()
-        else:
-            engine.answer(next(self._finder.batches(self._request, self._row)), self._answers)
-            if engine.fleet:
-                engine.fleet.driven.clear()
+    def _answer(self, service: Service, face: _Face) -> Answer:
+        """Answer the request that is filled in."""
+        service.book(self._incoming, self._answers)
+        service.forget()
         told = {name: column.item() for name, column in self._answers._asdict().items()}
         if (status := told["status"]) == BOOKED:
-            return Answer("booked")
+            return Answer(_STATUSES[status])
+        now = face.stamp(self._request.request_s.item())
         if status == UNSERVED:
-            return Answer(STATUSES[status], REASONS[told["reason"]])
-        return Answer._make((STATUSES[status], None, *_ride(told, face)))
+            return Answer(_STATUSES[status], REASONS[told["reason"]], told_time=now)
+        return Answer._make((_STATUSES[status], None, *_ride(told, face), now))

@@ -21,7 +21,6 @@ from ridelib.method.pairs import (
     StraightLines,
     find_pairs,
 )
-from ridelib.scenario import Scenario
 from ridelib.streets.mode import Join, Mode
 from ridelib.streets.network import FAR_M, OFF_NETWORK_M, Streets
 from ridelib.streets.walks import AlongStreets, DistanceTable, spread_on_foot
@@ -47,9 +46,9 @@ def _drives_m(streets: Streets, walk_join_m: Floats, *ends: Floats) -> Floats:
     return np.where(np.maximum(*farthest_m.T) > OFF_NETWORK_M, np.inf, metres)
 
 
-def direct_m(scenario: Scenario, *ends: Floats) -> Floats:
+def direct_m(streets: Streets | None, *ends: Floats) -> Floats:
     """The drive from door to door, from the four coordinates. Infinite off the network."""
-    if (streets := scenario.streets) is None:
+    if streets is None:
         return distances_m(*ends)
     return _drives_m(streets, _join_ends(streets._walking, *ends)[1], *ends)
 
@@ -60,16 +59,16 @@ def joins_m(streets: Streets, *ends: Floats) -> Floats:
     return np.asarray(np.max([_join_ends(mode, *ends)[1] for mode in modes], axis=0))
 
 
-def off_network(scenario: Scenario, *ends: Floats) -> Flags:
-    """From the four coordinates: whether a trip has an end too far from the scenario's streets."""
-    if (streets := scenario.streets) is None or not len(ends[0]):
+def off_network(streets: Streets | None, *ends: Floats) -> Flags:
+    """From the four coordinates: whether a trip has an end too far from the streets."""
+    if streets is None or not len(ends[0]):
         return np.zeros(len(ends[0]), bool)
     return np.asarray(joins_m(streets, *ends).max(axis=1) > OFF_NETWORK_M)
 
 
-def check_coverage(scenario: Scenario, requests: Requests, what: str) -> None:
+def check_coverage(streets: Streets | None, requests: Requests, what: str) -> None:
     """Refuse streets that miss the requests, and warn if many are off them or far from them."""
-    if (streets := scenario.streets) is None or not len(requests.start_s):
+    if streets is None or not len(requests.start_s):
         return
     for step in (len(requests.start_s) // _SAMPLE + 1, 1):
         lon1, lat1, lon2, lat2 = (coordinate[::step] for coordinate in requests.ends)
@@ -235,8 +234,6 @@ class OnStreets:
                 some, distances = some[len(pairs.row) :], distances.from_request(len(pairs.row))
 
 
-def measure_for(scenario: Scenario, index: PointIndex) -> Measure:
-    """The distances that a scenario asks for, to and between the points of an index."""
-    if scenario.streets is None:
-        return OnStraightLines(index)
-    return OnStreets(index, scenario.streets)
+def measure_for(streets: Streets | None, index: PointIndex) -> Measure:
+    """The distances to and between the points of an index, on streets or on straight lines."""
+    return OnStraightLines(index) if streets is None else OnStreets(index, streets)

@@ -227,3 +227,11 @@ class Streets:
 def _unpickled(key: str, nodes: pd.DataFrame, edges: pd.DataFrame) -> Streets:
     streets: Streets = latest(_UNPICKLED, key, lambda: Streets._from_frames(nodes, edges), 2)
     return streets
+
+
+def require_streets(streets: object) -> None:
+    """Raise a TypeError unless this is a street network."""
+    if not isinstance(streets, Streets):
+        raise TypeError(
+            f"streets must be like rl.read_streets(path), not a {type(streets).__name__}"
+        )

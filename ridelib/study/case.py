@@ -15,12 +15,10 @@ from ridelib.data.days import by_day, days_of, split_days
 from ridelib.data.tables import (
     RIDER_LIMIT,
     TRIP_COLUMNS,
-    Timeline,
     day_numbers,
     party_sizes,
     require_columns,
     rows_by_day,
-    seconds,
 )
 from ridelib.scenario import SCENARIOS, Scenario, scenarios_of
 from ridelib.services.policy import Policy
@@ -37,11 +35,7 @@ class Day:
 
     @cached_property
     def digest(self) -> str:
-        # Earlier releases passed over these, so their runs of such days must not be reused.
-        has_limits, starts = RIDER_LIMIT in self.trips, self.trips["start_time"]
-        clock_changes = not np.array_equal(Timeline.of(starts).seconds(starts), seconds(starts))
-        used = self.trips.drop(columns="end_time", errors="ignore")  # No run reads that.
-        return digest(used, "corrected") if has_limits or clock_changes else digest(used)
+        return digest(self.trips.drop(columns="end_time", errors="ignore"))  # No run reads that.
 
     def packed(self) -> pd.DataFrame:
         """What a run reads of the trips, in little room: workers hold it for the whole study."""
@@ -80,7 +74,6 @@ class Case:
     test: Sequence[Day]
     share: float  # Of a day's trips that a test day holds.
     thin: bool = False  # Whether history is bundles of thin days.
-    overall: bool = False  # Whether its runs have the figures of `Result.overall` too.
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -93,7 +86,8 @@ class Case:
             "points_digest": digest(self.points[["lon", "lat"]]),
             "areas_digest": digest({name: shape.wkb_hex for name, shape in areas.items()}),
             "history_digest": digest([day.digest for day in self.history]),
-        } | ({"overall": True} if self.overall else {})
+            "overall": True,  # A stored run that lacks those figures must not be taken.
+        }
 
 
 def chosen_scenarios(

@@ -14,15 +14,14 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
 from ridelib._base.checks import whole
-from ridelib._base.version import __version__
-from ridelib.simulation.run import MODEL_REVISION
+from ridelib._base.version import MODEL_REVISION, __version__
 from ridelib.study.main_guard import require_main_guard
 
 _LOOPBACK = "127.0.0.1"
 _PATIENCE_S = 60
 _SAME_EVERYWHERE = {
     "ridelib:__version__": __version__,
-    "ridelib.simulation.run:MODEL_REVISION": MODEL_REVISION,
+    "ridelib._base.version:MODEL_REVISION": MODEL_REVISION,
 }
 # Each worker may hold over a gigabyte in a full-size study.
 _MOST_WORKERS_UNASKED = 8

@@ -10,10 +10,10 @@ from ridelib.data.days import data_name
 from ridelib.data.frames import takes_tables
 from ridelib.data.provenance import inherited
 from ridelib.data.tables import require_columns
+from ridelib.results.gains import repeated_gains, with_stops
 from ridelib.results.intervals import by_repeat, summarise
-from ridelib.results.result import KPIS
+from ridelib.results.kpis import KPIS
 from ridelib.scenario import OPTIONS, PARTS, SCENARIO_FIELDS, SCENARIOS, Scenario
-from ridelib.simulation.compare import repeated_gains, with_stops
 from ridelib.study.published import ALPHA_COLUMN, figure_name, paper_table
 from ridelib.study.report import (
     NO_SPREAD,

@@ -11,10 +11,10 @@ from typing import Any
 import pandas as pd
 
 from ridelib.data.frames import takes_tables
+from ridelib.results.gains import gains
 from ridelib.scenario import READINGS, Scenario
 from ridelib.services.direct.paper import Nearest, Weighted
 from ridelib.services.policy import Policy
-from ridelib.simulation.compare import gains
 from ridelib.study.case import Case
 from ridelib.study.claims import PAPER_ALPHA
 from ridelib.study.published import ALPHA_COLUMN, paper_table

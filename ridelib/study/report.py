@@ -7,13 +7,13 @@ import pandas as pd
 from ridelib.data.days import data_name
 from ridelib.data.frames import takes_tables
 from ridelib.data.provenance import steps_of
+from ridelib.results.gains import daily_gains, on_test_days, repeated_gains, with_stops
 from ridelib.results.intervals import REPEATS, UNNAMED, repeats_in, summarise
 from ridelib.results.story import whole_story
-from ridelib.simulation.compare import daily_gains, on_test_days, repeated_gains, with_stops
 
 NO_SPREAD = "one test day: no standard deviation"
 ONE_GRID = (
-    "This is one grid of meeting points, and another may move a gain by several points. "
+    "This is one layout of meeting points, and another grid may move a gain by several points. "
     "With repeat=True, or the command's --repeat, a run takes nine grids and seeds."
 )
 _WIDEST_PCT = 100
@@ -53,9 +53,7 @@ def how_gains_are_taken(runs: pd.DataFrame) -> str:
         sentences.append("A gain is the mean of the daily gains, and not the ratio of the mean km.")
     if varied:
         sentences.append(f"Intervals cover the variation between {_and(varied)}.")
-    is_on_grid = (
-        not steps or "rl.meeting_points" in steps or steps.get("rl.sweep", {}).get("on_grid")
-    )
+    is_on_grid = all(step.get("on_grid", True) for step in steps.values())
     if is_on_grid and counts.keys() <= {"day", "seed"}:
         sentences.append(ONE_GRID)
     return " ".join(sentences)
@@ -130,8 +128,8 @@ def _fleet_headline(runs: pd.DataFrame, over: str) -> list[str]:
 def headline(runs: pd.DataFrame, over: str = "Nearest") -> str:
     """`rl.gains` in a few sentences, with the share served and what the runs assume.
 
-    Runs made with `overall=True` also give the cut in all km and the riders' extra time. Of a curve
-    over α, the best weight stands for all. With a fleet it gives all km in place of saved km.
+    It also gives the cut in all km and the riders' extra time. Of a curve over α, the best weight
+    stands for all. With a fleet it gives all km in place of saved km.
 
     Args:
         runs: One row a run, as from `rl.compare`, `rl.sweep` or `Study.run`.
@@ -189,10 +187,8 @@ def whole_stories(runs: pd.DataFrame, policies: list[str]) -> list[str]:
     if "served_share" not in means:
         return []
     lines = [f"{name} {whole_story(means.loc[name])}." for name in policies]
-    if "km_cut" not in means:
-        lines.append("For the cut in all km and the riders' extra time, run with overall=True.")
-    elif has_fleet(runs):
+    if has_fleet(runs):
         lines.append("All km count the direct distance of every request that is not served.")
-    elif means["km_cut"].notna().any():
+    elif "km_cut" in means and means["km_cut"].notna().any():
         lines.append("Both are against private taxis, which is how the unserved are counted.")
     return lines + ([assumed] if (assumed := assumptions_in(runs)) else [])

@@ -6,9 +6,9 @@ paper's own experiment is as in revision 1, so its stored runs are still reused.
 
 from collections.abc import Iterable
 
+from ridelib._base.version import MODEL_REVISION
 from ridelib.scenario import Scenario
 from ridelib.simulation.defaults import drives_taxis
-from ridelib.simulation.run import MODEL_REVISION
 
 
 def revision_for(

@@ -18,9 +18,7 @@ from ridelib._base.digests import digest
 from ridelib._base.progress import progress_bar
 from ridelib._base.version import __version__
 from ridelib.scenario import LEAD_COLUMNS
-from ridelib.services.direct.lookahead.policy import Lookahead
 from ridelib.services.policy import Policy
-from ridelib.simulation.run import MODEL_REVISION
 from ridelib.study import tasks
 from ridelib.study.case import Case, Day
 from ridelib.study.cluster import ClusterCheck, connect
@@ -44,11 +42,6 @@ class _Run:
             "day_digest": self.day.digest,
             "policy": self.policy.name,
         }
-        may_book_on_the_spot = (
-            self.case.scenario.lead_time_s[0] == 0 or "request_time" in self.day.trips
-        )
-        if isinstance(self.policy, Lookahead) and may_book_on_the_spot:
-            particulars["corrected"] = "lead times of 0"  # Earlier releases forecast these wrongly.
         return self.case.settings | particulars
 
     @property
@@ -95,16 +88,7 @@ def _submit(
             beside = data.get(history[0]) if day in history else None
             (data[day],) = client.scatter([day.packed()], _home(client, beside), hash=False)
     city = case.city if case.scenario.area != "all" else None
-    job: Any = tasks.Job(
-        case.scenario,
-        case.seed,
-        case.share,
-        case.points,
-        city,
-        policies,
-        MODEL_REVISION,
-        case.overall,
-    )
+    job: Any = tasks.Job(case.scenario, case.seed, case.share, case.points, city, policies)
     if case.scenario._parts():  # They are too large to travel inside a task.
         (job,) = client.scatter([job], hash=False)
 

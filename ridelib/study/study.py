@@ -17,7 +17,7 @@ from ridelib.data.days import Date, Split, days_of, split_days
 from ridelib.data.demand import is_synthetic, synthetic_trips
 from ridelib.data.frames import plain_table
 from ridelib.data.grid import CENTRE_OF_CELL
-from ridelib.data.provenance import inherited, labelled, made_in, made_with
+from ridelib.data.provenance import inherited, labelled, made_with
 from ridelib.data.requests import require_volume
 from ridelib.data.tables import trip_arrays
 from ridelib.fleet.drive_times import DriveTimes
@@ -29,9 +29,8 @@ from ridelib.io.points import read_points
 from ridelib.io.streets.read import read_streets
 from ridelib.io.trips.read import read_trips
 from ridelib.results.story import RECORDED_BOOKING, assumptions, booking_text
-from ridelib.scenario import OPTIONS, SCENARIOS, Scenario
-from ridelib.services.policy import Policy
-from ridelib.simulation.compare import distinct_names
+from ridelib.scenario import OPTIONS, SCENARIOS, Scenario, made_in
+from ridelib.services.policy import Policy, distinct_names
 from ridelib.simulation.defaults import drives_taxis, fit_scenario
 from ridelib.streets.distances import check_coverage
 from ridelib.streets.network import Streets
@@ -331,7 +330,7 @@ class Study:
         for network in dict.fromkeys(
             scenario.streets for scenario in scenarios.values() if scenario.streets
         ):
-            check_coverage(Scenario(streets=network), trip_arrays(self.split.test), "trips")
+            check_coverage(network, trip_arrays(self.split.test), "trips")
         for scenario in scenarios.values():
             if scenario._fleet and scenario.area == "all":
                 trips = trip_arrays(self.split.test)
@@ -389,8 +388,7 @@ class Study:
             grid_offsets: Grids to average over. None named means the study's `grid_offset`.
             workers: Local processes. None is one a core, up to 8.
             scheduler: Or the address of a Dask scheduler.
-            overall: Add the figures of `Result.overall`. Such runs are kept apart from the others.
-                Runs with a fleet or with `rl.Pooling` always have them.
+            overall: Has no effect, since all runs have those figures.
             repeat: In place of `seeds` and `grid_offsets`, run nine grids that each have their own
                 seed. None does so for real trips, unless you have chosen points, grids or seeds.
 
@@ -412,8 +410,6 @@ class Study:
         cases = self._cases(chosen, policies, sweep, seeds, grid_offsets, repeat)
         if self.fleet == SPREAD and not any(case.scenario.taxis for case in cases):
             raise ValueError("fleet='spread' needs the number of taxis. Set taxis too.")
-        overall = overall or any(drives_taxis(case.scenario, policies) for case in cases)
-        cases = [replace(case, overall=overall) for case in cases]
         runs = self._computed(cases, folder, workers=workers, scheduler=scheduler)
         parts = dict.fromkeys(part for case in cases for part in case.scenario._parts().values())
         sources = filter(None, [self.place, self._network, self._times, cases[0].scenario._fleet])
@@ -424,7 +420,7 @@ class Study:
         runs.attrs["history_days"] = self._history_days
         runs.attrs["notes"] = self.split.notes
         assumed = {case.labels["scenario"]: self._assumptions(case) for case in cases}
-        return made_with(runs, "rl.Study.run", assumptions=assumed)
+        return made_with(runs, "rl.Study.run", assumptions=assumed, on_grid=self.points is None)
 
     def _assumptions(self, case: Case) -> str:
         scenario = case.scenario

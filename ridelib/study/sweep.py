@@ -72,7 +72,7 @@ def sweep(
         spread_times: As for `rl.make_requests`.
         seed: For the sample and the lead times.
         progress: Show a progress bar.
-        overall: Add the figures of `Result.overall`: the cut in all km, and the riders' time.
+        overall: Has no effect, since all runs have those figures.
         repeat: Run nine grids that each have their own seed, and tell them apart in the columns
             `grid` and `seed`. None does so for real trips on a grid, and False is the quick look.
 
@@ -114,7 +114,7 @@ def sweep(
             history, requests = (requests_for(part, scenario, own_seed, city) for part in prepared)
             layout = points_for(scenario, city, points, offset or CENTRE_OF_CELL)
             fitted = fit_all(policies, history, layout, scenario)
-            table = compare(requests, layout, fitted, scenario, overall=overall)
+            table = compare(requests, layout, fitted, scenario)
             table.insert(0, "scenario", name)
             labels: dict[str, Any] = {"grid": grid_label(offset)} if offset else {}
             tables.append(table.assign(**labels, **({"seed": own_seed} if repeat else {})))

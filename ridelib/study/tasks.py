@@ -13,7 +13,6 @@ from ridelib.services.finder import PairFinder
 from ridelib.services.lineup import fit_all
 from ridelib.services.policy import Policy, hours_of
 from ridelib.simulation.compare import figures_of
-from ridelib.simulation.run import MODEL_REVISION
 from ridelib.study.steps import requests_for
 
 
@@ -27,12 +26,8 @@ class Job:
     points: pd.DataFrame
     city: City | None
     policies: Sequence[Policy]
-    model_revision: int
-    overall: bool = False
 
     def requests(self, trips: pd.DataFrame) -> pd.DataFrame:
-        if self.model_revision != MODEL_REVISION:
-            raise ValueError("A worker runs another release of ridelib. Install the same on all.")
         marked = trips.copy(deep=False)
         # A part that is held out of history may be too small for the volume. It is used whole.
         marked.attrs = {"share": max(self.share, self.scenario.volume)}
@@ -52,7 +47,7 @@ def run_day(job: Job, trips: pd.DataFrame, wanted: list[int]) -> list[dict[str, 
     hours = hours_of(seconds(requests["start_time"]))
     finder = PairFinder(job.points, job.scenario)
     with no_progress():
-        runs = figures_of(finder, requests, policies, job.overall, second_core=False)
+        runs = figures_of(finder, requests, policies, second_core=False)
     return [
         figures | {"hours_without_history": len(policy._hours_without_history(hours))}
         for policy, figures in zip(policies, runs, strict=True)

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ridelib.results.gains import gains
 from ridelib.services.lineup import lineup
-from ridelib.simulation.compare import gains
 from ridelib.study.case import Case, Day
 from ridelib.study.claims import PAPER_ALPHA
 from ridelib.study.steps import points_for

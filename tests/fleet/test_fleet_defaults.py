@@ -103,7 +103,7 @@ def test_no_stop_begins_before_its_rider_has_asked(policy):
     riders = frame(request(A, B, 0, 0), request(B, A, 3000, 3000))
     result = rl.simulate(riders, ENDS, policy, standing(A, stop_s=60))
     assert (result.assignments["departure_time"] - riders["request_time"] == 60 * SECOND).all()
-    if result.stops is not None:
+    if result.name == "Pooling":
         assert result.stops["arrival_time"][0] == NOON
 
 

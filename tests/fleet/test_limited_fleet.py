@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ridelib as rl
+from tests.cases import with_tables
 from tests.cases import SIMPLE, frame, points_at, request, run, town, town_streets, town_trips
 from tests.fleet.test_drive_times import timed_trips
 from tests.replay import broken_days, broken_promises
@@ -69,7 +70,7 @@ def test_the_figures_on_paper():
     expected |= {"km_per_rider": 8, "time_in_use_share": 0.6, "riders_aboard": 4 / 3}
     assert result.kpis[list(expected)].to_dict() == pytest.approx(expected, 1e-4)
     assert result.by_hour().loc[12, ["no_taxi", "empty_km"]].round().tolist() == [1, 8]
-    assert "36 km/h, assumed" in result._repr_html_() and run(*riders).legs is None
+    assert "36 km/h, assumed" in result._repr_html_()
 
 
 @pytest.fixture(scope="module")
@@ -121,7 +122,7 @@ def busy():
 def test_the_replay_finds_a_planted_fault(busy, rule, wrong):
     result = busy[-1]
     assert not broken_days(result)
-    assert rule in broken_days(replace(result, legs=wrong(result.legs)))
+    assert rule in broken_days(with_tables(result, legs=wrong(result.legs)))
 
 
 @pytest.mark.parametrize("policy", POLICIES, ids=lambda policy: policy.name)
@@ -176,7 +177,7 @@ def test_sweeps_maps_and_bounds_take_a_fleet(busy):
     assert np.bincount(np.concatenate([item.step for item in page.layers])).tolist() == [30] * 30
     assert rl.maps.unserved(result, city).layers[-1].name.startswith("No taxi")
     with pytest.warns(UserWarning, match="unlimited fleet"):
-        assert rl.hindsight(requests[:50], points, result.scenario).result.legs is None
+        assert rl.hindsight(requests[:50], points, result.scenario).result.legs["trip"].notna().all()
     assert rl.simulate(requests[:0], points, rl.Deferred(), result.scenario).legs.empty
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import ridelib as rl
+from tests.cases import with_tables
 from tests.cases import NOON, SIMPLE, frame, points_at, request, town
 from tests.fleet.test_limited_fleet import ENDS, A, B
 from tests.replay import broken_legs
@@ -136,9 +137,9 @@ def with_a_taxi_for_each_shift(result):
         return table.assign(taxi=table["taxi"] + len(taxis) * (day.astype(int) + 1))
 
     fleet = rl.Fleet._from_frames(pd.concat(days, ignore_index=True))
-    stops = None if result.stops is None else renumbered(result.stops, "arrival_time")
+    stops = renumbered(result.stops, "arrival_time")
     legs, scenario = renumbered(result.legs, "start_time"), replace(result.scenario, taxis=fleet)
-    return replace(result, legs=legs, stops=stops, scenario=scenario)
+    return with_tables(result, legs=legs, stops=stops, scenario=scenario)
 
 
 @every_service
@@ -152,7 +153,7 @@ def test_every_shift_of_three_days_holds_whatever_comes_later(policy, lead_time_
     scenario = replace(scenario, taxis=fleet)
     whole = rl.simulate(requests, points, policy, scenario)
     apart = with_a_taxi_for_each_shift(whole)
-    if whole.stops is None:
+    if not isinstance(policy, rl.Pooling):
         assert not broken_legs(apart.legs, whole.rides(), scenario, apart.scenario.taxis, requests)
     else:
         assert not broken_rules(apart, policy)

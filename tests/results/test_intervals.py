@@ -107,13 +107,14 @@ def test_two_days_print_no_interval_that_says_nothing():
 
 def test_the_headline_owns_up_to_one_grid():
     scenario = rl.Scenario(spacing_m=900)
-    _, requests, own_points = town(scenario, days=3, count=900)
+    history, requests, own_points = town(scenario, days=3, count=900)
     city, policies = rl.city_of(requests), [rl.Nearest(), rl.Nearest(delay_s=200)]
     first, second = (
         rl.compare(requests, rl.meeting_points(city, 900, (share, share)), policies, scenario)
         for share in (0.2, 0.7)
     )
-    assert "another may move a gain by several points" in rl.headline(first)
+    assert "another grid may move a gain by several points" in rl.headline(first)
     both = rl.headline(pd.concat([first.assign(grid=0), second.assign(grid=1)]))
-    assert "between 3 days and 2 grids" in both and "another may" not in both
-    assert "another may" not in rl.headline(rl.compare(requests, own_points, policies, scenario))
+    assert "between 3 days and 2 grids" in both and "another grid" not in both
+    own = rl.sweep(history, requests, {"base": scenario}, policies, points=own_points)
+    assert "another grid" not in rl.headline(own)

@@ -103,14 +103,14 @@ def test_a_result_and_a_headline_tell_the_whole_story():
     scenario = rl.Scenario(taxis=20, volume=0.5, lead_time_s=(600, 1200), stop_s=30)
     _, requests, points = town(scenario)
     result = rl.simulate(requests, points, rl.Nearest(), scenario)
-    runs = rl.compare(requests, points, [rl.Nearest(), rl.Deferred()], scenario, overall=True)
+    runs = rl.compare(requests, points, [rl.Nearest(), rl.Deferred()], scenario)
     served, cut, extra_s = result.overall[["served_share", "km_cut", "served_extra_s"]]
     facts = f"serves {served:.1%}", f"all km by {abs(cut):.1%}", f"{extra_s:,.0f} s of extra time"
     facts += "volume of 0.5", "10 to 20 minutes", "20 taxis", "stops of 30 s"
     for text in (result._repr_html_(), pretty(result), rl.headline(runs)):
         assert [fact for fact in facts if fact not in text] == []
     short = rl.headline(rl.compare(requests, points, [rl.Nearest()], replace(scenario, taxis=None)))
-    assert "serves" in short and "endless taxis" in short and "overall=True" in short
+    assert "serves" in short and "endless taxis" in short and "all km" in short
 
 
 def test_counting_by_origin_adds_up_to_the_kpi():

@@ -59,11 +59,14 @@ def outcome(policy, setup):
     }
 
 
+@pytest.mark.filterwarnings("ignore:About 0% of the requests")
 @pytest.mark.parametrize("setup", SETUPS)
 @pytest.mark.parametrize("policy", POLICIES)
 def test_decisions_and_figures_are_those_on_record(policy, setup):
     then = json.loads(RECORD.read_text("utf-8"))[f"{policy}, {setup}"]
-    assert outcome(policy, setup) == pytest.approx(then, rel=1e-8)
+    now = outcome(policy, setup)
+    assert now.pop("decisions") == then.pop("decisions")
+    assert now == pytest.approx(then, rel=1e-8)
 
 
 if __name__ == "__main__":

@@ -34,7 +34,7 @@ def test_answers_equal_those_of_simulate(name):
     expected = rl.simulate(requests, points, policy, scenario).assignments.astype(object)
     dispatcher = rl.Dispatcher(points, policy, scenario)
     answers = [dispatcher.offer(**offer_of(row)) for row in requests.to_dict("records")]
-    assert expected["status"].nunique() == 3 and len(answers[0]) == 9
+    assert expected["status"].nunique() == 3 and list(answers[0]._fields) == list(expected)
     rows = [[getattr(answer, name) for name in expected] for answer in answers]
     assert rows == expected.where(expected.notna(), None).to_numpy().tolist()
 
@@ -83,10 +83,10 @@ def test_threads_never_give_a_seat_twice():
 
 def test_trips_that_have_left_are_forgotten():
     dispatcher = rl.Dispatcher(LINE, rl.Nearest(), SIMPLE)
-    room = dispatcher._engine.planned.trip.size
+    room = dispatcher._service.planned.trip.size
     for hour in range(1000):
         answer = dispatcher.offer(**offer_of(request(start=3600 * hour, asked=3600 * hour - 600)))
-    assert answer.trip == 999 and dispatcher._engine.planned.trip.size == room
+    assert answer.trip == 999 and dispatcher._service.planned.trip.size == room
 
 
 def test_an_hour_with_no_history_warns():

@@ -15,9 +15,9 @@ import pytest
 from distributed import Client
 
 import ridelib as rl
+from ridelib._base.version import MODEL_REVISION
 from ridelib.data.tables import TRIP_COLUMNS
 from ridelib.services.lineup import fit_all, lineup
-from ridelib.simulation.run import MODEL_REVISION
 from ridelib.study.case import Day, chosen_scenarios
 from ridelib.study.cluster import connect
 from ridelib.study.outcomes import Tables
@@ -128,7 +128,7 @@ def test_recorded_request_times_count_only_when_asked_for():
         for variant, how in ((trips, None), (recorded, "drawn"), (recorded, "recorded"))
     )
     assert plain.settings == unused.settings == cases()[0].settings != used.settings
-    job = Job(used.scenario, 0, 1, used.points, None, POLICIES, MODEL_REVISION)
+    job = Job(used.scenario, 0, 1, used.points, None, POLICIES)
     requests = job.requests(used.test[0].trips)
     assert set(requests["start_time"] - requests["request_time"]) == {pd.Timedelta("60s")}
 
@@ -263,12 +263,17 @@ def test_runs_stored_in_format_1_still_open(tmp_path, capsys):
         test=days[1:],
         policies=policies,
     )
-    stored = run_cases(
-        [case], shutil.copytree(Path(__file__).parent / "format_1", tmp_path / "old")
-    )
-    assert "3 kept, 0 to compute" in capsys.readouterr().err
-    fresh = run_cases([case], tmp_path / "new", workers=1)
-    assert stored["saved_km"].tolist() == pytest.approx(fresh["saved_km"].tolist())
+    folder = shutil.copytree(Path(__file__).parent / "format_1", tmp_path / "old")
+    stored = {path: path.read_bytes() for path in folder.iterdir()}
+    runs = run_cases([case], folder, workers=1).set_index("policy")
+    fresh = run_cases([case], tmp_path / "new", workers=1).set_index("policy")
+    # Two are from fb2c601, with riders' times. The three of the first release lack those.
+    assert "2 kept, 1 to compute" in capsys.readouterr().err and runs["km_cut"].notna().all()
+    for path, content in stored.items():
+        run = json.loads(content)
+        figures = Store(folder).get(run["inputs"], run["model_revision"])
+        assert figures.pop("version") == run["version"] and path.read_bytes() == content
+        assert figures == pytest.approx(fresh.loc[run["inputs"]["policy"], list(figures)].to_dict())
 
 
 def test_thin_history_and_several_grids_give_what_plain_calls_give(tmp_path):

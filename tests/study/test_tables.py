@@ -7,7 +7,7 @@ import pytest
 import ridelib as rl
 from ridelib.cli import main
 from ridelib.pipeline.latex import as_latex
-from ridelib.results.result import KPIS
+from ridelib.results.kpis import KPIS
 from ridelib.study import claims
 from ridelib.study.case import chosen_scenarios
 from ridelib.study.outcomes import Tables

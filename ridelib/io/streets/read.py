@@ -14,7 +14,6 @@ from ridelib._base.progress import no_progress
 from ridelib.data.city import City, require_city
 from ridelib.data.features import is_geodata, label_of
 from ridelib.data.frames import as_frame, takes_tables
-from ridelib.data.provenance import MadeWith
 from ridelib.data.whereabouts import whereabouts
 from ridelib.io import gis
 from ridelib.io.boxes import Box, box_around, in_box
@@ -146,7 +145,7 @@ def read_streets(
     ]
     settings = {} if is_pair else file_settings(streets=path)
     settings |= {"street_columns": columns, "directed": directed}
-    streets.attrs["made_with"] = MadeWith({"rl.read_streets": settings})
+    streets.attrs["made_with"] = {"rl.read_streets": settings}
     if not quiet:
         print(f"{label}:", *streets.attrs["report"], sep="\n", file=sys.stderr)
     return streets

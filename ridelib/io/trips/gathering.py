@@ -13,7 +13,7 @@ import pandas as pd
 from ridelib._base.checks import listed, quoted
 from ridelib._base.paths import FileProblem
 from ridelib.data.city import City
-from ridelib.data.tables import COORDINATES
+from ridelib.data.tables import COORDINATES, DAY_S
 from ridelib.io.boxes import check_swapped
 from ridelib.io.columns import COUNT, DURATION, SHAPES, ZONE_ID, ZONES, position_of
 from ridelib.io.sources import Empty, Source
@@ -26,7 +26,6 @@ from ridelib.io.trips.options import Options
 from ridelib.io.trips.parts import PART
 from ridelib.io.trips.times import OrderUnknown, TimesUnreadable
 from ridelib.io.values import NO_ZONE
-from ridelib.scenario import DAY_S
 
 _THREADS = min(os.cpu_count() or 1, 8)
 _MANY = 0.05

@@ -21,7 +21,7 @@ from ridelib.data.frames import as_frame
 from ridelib.data.projection import checked_crs
 from ridelib.data.provenance import made_with
 from ridelib.data.rounding import format_step, rounding_note
-from ridelib.data.tables import COORDINATES, RIDER_LIMIT, TRIP_COLUMNS, as_datetimes
+from ridelib.data.tables import COORDINATES, DAY_S, RIDER_LIMIT, TRIP_COLUMNS, as_datetimes
 from ridelib.data.whereabouts import time_zone_at, whereabouts
 from ridelib.io.boxes import city_box, in_box
 from ridelib.io.cities import named_city
@@ -44,7 +44,6 @@ from ridelib.io.trips.times import DATED_BY_DAY
 from ridelib.io.trips.zones import DRAWS, HOW_TO_GET_ZONES, find_zone_file
 from ridelib.io.values import as_text, numbers
 from ridelib.method.geometry import distances_m
-from ridelib.scenario import DAY_S
 
 _THE_TABLE = "The table"
 _LEAST_KMH, _MOST_KMH = 0.2, 150  # Of a typical trip.

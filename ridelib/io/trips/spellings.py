@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 from dateutil import parser as date_parser
 
 from ridelib._base.arrays import Flags, Floats
+from ridelib.data.tables import DAY_S
 from ridelib.io.values import as_text
-from ridelib.scenario import DAY_S
 
 _STAMP = (
     r"(?i)^(?P<date>.*?)(?:(?:^|[\sT,_-]+|\s+at\s+)(?P<hour>\d\d?)[:.h](?P<minute>\d\d)"

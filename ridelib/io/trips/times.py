@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from ridelib._base.arrays import Floats
 from ridelib._base.checks import quoted
 from ridelib._base.paths import FileProblem
-from ridelib.data.tables import TICKS_PER_SECOND
+from ridelib.data.tables import DAY_S, TICKS_PER_SECOND
 from ridelib.io.columns import TIMES
 from ridelib.io.trips.layout import Layout
 from ridelib.io.trips.options import NUMBER_FORMATS, Options
@@ -24,7 +24,6 @@ from ridelib.io.trips.spellings import (
     times_as_text,
 )
 from ridelib.io.values import as_text, numbers
-from ridelib.scenario import DAY_S
 
 UNMARKED = (
     "The times name no zone, so timezone= did not change them. If they are UTC, as Spark's are, "

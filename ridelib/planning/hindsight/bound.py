@@ -10,17 +10,18 @@ import pandas as pd
 from ridelib._base.arrays import Ints
 from ridelib._base.checks import number, warn
 from ridelib.data.frames import takes_tables
-from ridelib.data.tables import Timeline
+from ridelib.data.provenance import detached_copy
 from ridelib.method.constraints import Requests
 from ridelib.method.sharing import total_reward_m
 from ridelib.method.state import NEW_TRIP, SHARED, UNSERVED, Answers, empty_answers
 from ridelib.planning.hindsight.groups import PairOptions, departure_windows
 from ridelib.planning.hindsight.packing import GroupList, Packing
-from ridelib.results.result import Result, make_result
+from ridelib.results.log import DirectLog
+from ridelib.results.result import Result, result_of
 from ridelib.scenario import Scenario
 from ridelib.services.direct.paper import Nearest
-from ridelib.services.finder import PairFinder, checked_instance, event_order
-from ridelib.simulation.run import answer_all
+from ridelib.services.finder import PairFinder, event_order
+from ridelib.simulation.run import checked_instance, logs_of
 
 MOST_OPTIONS = 10_000_000  # Of all requests together: about 2 GB.
 MOST_RIVALS = 2000  # With no time limit.
@@ -178,7 +179,9 @@ def hindsight(
     if getattr(scenario, "taxis", None):
         warn("The bound and its plan are for an unlimited fleet. The bound holds for any fleet.")
         scenario = replace(scenario, taxis=None)
-    finder, arrays = checked_instance(requests, points, scenario)
+    requests = detached_copy(requests)
+    finder, instance = checked_instance(requests, points, scenario)
+    arrays = instance.requests
     scenario._refuse_readings("The hindsight bound", "seats_run_out")
     order, answers = event_order(arrays.request_s), empty_answers(len(requests))
     answers.status[:] = UNSERVED
@@ -199,9 +202,10 @@ def hindsight(
         rows = order[seated["request"]]
         _write_down(seated, rows, arrays.start_s[rows], len(points), answers)
         if time.monotonic() > last_moment:  # The plan is unfinished, and a policy may do better.
-            (simple,) = answer_all(finder, arrays, Timeline(), [Nearest()])
+            (simple,) = logs_of(finder, instance, [Nearest()])
             answers = max(answers, simple.answers, key=total_reward_m)
     # Sums in another order round differently, and the bound must hold to the last digit.
+    log = DirectLog(instance, answers, (finder.lon, finder.lat), finder.measure.drive_m)
     return Hindsight(
-        bound_km * (1 + 1e-9), make_result(finder, arrays, answers, requests, "Hindsight plan")
+        bound_km * (1 + 1e-9), result_of(log, requests, finder.points, "Hindsight plan")
     )

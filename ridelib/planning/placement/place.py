@@ -99,7 +99,7 @@ def place_points(
     min_distance_m = number("min_distance_m", min_distance_m, 0)
     require_city(city)
     arrays, keep = trip_arrays(history, "history"), _checked_keep(keep, n)
-    measure.check_coverage(scenario, arrays, "history requests")
+    measure.check_coverage(scenario.streets, arrays, "history requests")
     rows: Ints = np.flatnonzero(party_fits(arrays.passengers, rules.capacity))
     if not len(rows):
         raise ValueError("history has no request that a taxi could take, so nothing to place by")
@@ -107,7 +107,7 @@ def place_points(
     half_way = _half_way(arrays.start_s[rows], share, scenario)
     rows = np.random.default_rng(0).permutation(rows)[:_MOST_REQUESTS]
     rows = rows[np.lexsort((arrays.origin_lon[rows], arrays.origin_lat[rows].round(2)))]
-    direct_m = measure.direct_m(scenario, *(column[rows] for column in arrays.ends))
+    direct_m = measure.direct_m(scenario.streets, *(column[rows] for column in arrays.ends))
     rows, direct_m, streets = rows[direct_m < np.inf], direct_m[direct_m < np.inf], scenario.streets
     columns = [column[rows] for column in arrays.ends]
     ends = np.array(columns).reshape(2, 2, -1).transpose(0, 2, 1)

@@ -132,13 +132,13 @@ def _note_links(pool: Pool, anchor: int) -> None:
 
 @helper
 def _take_up(pool: Pool, block: Record) -> tuple[int, int, int]:
-    """Start on a block. Returns its anchor, the options that suit it all, and its first ticket."""
+    """Start on a block. Returns its anchor, the options that suit it all, and its first serial."""
     new_stamp(pool)
     anchor, options, first_ticket = NONE, EVERYONE, END_OF_TIME
     rider, position = pool.groups[block.group].first_rider, 0
     while rider != NONE:
         if in_set(block.riders, position):
-            first_ticket = min(first_ticket, pool.riders[rider].ticket)
+            first_ticket = min(first_ticket, pool.riders[rider].serial)
             if anchor == NONE:
                 anchor = rider
                 _note_links(pool, anchor)

@@ -57,14 +57,14 @@ def links_kept(pool: Pool, rider: int) -> int:
 def linked_rider(pool: Pool, rider: int, position: int) -> int:
     """The other rider of a link, or NONE if that one has left."""
     link = pool.links[rider, position]
-    return link.rider if np.int32(pool.riders[link.rider].ticket) == link.ticket else NONE
+    return link.rider if np.int32(pool.riders[link.rider].serial) == link.serial else NONE
 
 
 @helper
 def _link(pool: Pool, rider: int, other: int, common: int) -> None:
     """In a crowd, the oldest link makes way."""
     link = pool.links[rider, pool.riders[rider].link_count % MOST_LINKS]
-    link.rider, link.ticket, link.common = other, pool.riders[other].ticket, common
+    link.rider, link.serial, link.common = other, pool.riders[other].serial, common
     pool.riders[rider].link_count += 1
     if pool.riders[rider].link_count == MOST_LINKS:
         pool.counters[0].crowded += 1
@@ -127,6 +127,6 @@ def forget(pool: Pool, rider: int, slack_s: int) -> None:
             _option_at(pool, option.after).before = option.before
     if record.link_count >= MOST_LINKS:
         counters.crowded -= 1
-    record.ticket = -1 - record.ticket  # No link to this rider matches any more.
+    record.serial = -1 - record.serial  # No link to this rider matches any more.
     pool.free_riders[counters.free_riders] = rider
     counters.free_riders += 1

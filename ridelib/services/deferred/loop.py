@@ -9,13 +9,14 @@ import numpy as np
 
 from ridelib._base.arrays import NONE, Floats, as_int64
 from ridelib._base.jit import helper, lean_kernel
-from ridelib._base.records import END_OF_TIME, Record, Records, record_type, reschedule
+from ridelib._base.records import END_OF_TIME, Record, Records, reschedule
 from ridelib.fleet.rebalancing import note_demand
 from ridelib.fleet.state import FleetState
 from ridelib.fleet.supply import fleet_has_room, pass_time
 from ridelib.method.new_trip_policies import nearest_pair
 from ridelib.method.pairs import pair_count, pair_key, points_of
 from ridelib.method.state import NEW_TRIP, SHARED, State, record_no_vehicle, record_request
+from ridelib.results.log import BOOKED
 from ridelib.services.deferred.chains import (
     BLOCKS_AT_BOOKING,
     BLOCKS_AT_SETTLING,
@@ -27,24 +28,6 @@ from ridelib.services.deferred.links import forget, introduce, scrambled
 from ridelib.services.deferred.plans import Terms, ahead_s, set_off_s
 from ridelib.services.deferred.pool import Pool, close_group, join, position_of
 from ridelib.services.deferred.regroup import Regrouping, regroup
-from ridelib.services.policy import BOOKED
-
-# What a rider is told. It has the fields of `Answers`, all but `reason`.
-MESSAGE = record_type(
-    ticket=np.int64,
-    row=np.int64,
-    told_s=np.int64,
-    ready_s=np.int64,  # When the rider can start to walk.
-    status=np.int64,
-    trip=np.int64,
-    pickup=np.int64,
-    dropoff=np.int64,
-    departure_s=np.int64,
-    wait_s=np.int64,
-    direct_m=np.float64,
-    walk_to_m=np.float64,
-    walk_from_m=np.float64,
-)
 
 
 class DeferredState(NamedTuple):
@@ -72,25 +55,25 @@ def _settle(fleet: FleetState | None, pool: Pool, group: Record) -> None:
     if fleet is not None:
         fleet.jobs[group.job].trip = group.trip
     rider = group.first_rider
-    group.leader = pool.riders[rider].ticket
+    group.leader = pool.riders[rider].serial
     while rider != NONE:
-        group.leader = min(group.leader, pool.riders[rider].ticket)
+        group.leader = min(group.leader, pool.riders[rider].serial)
         rider = pool.riders[rider].next_in_group
 
 
 @helper
-def _send_message(deferred: DeferredState, rider: Record, group: Record, option: Record) -> None:
+def _send_notice(deferred: DeferredState, rider: Record, group: Record, option: Record) -> None:
     counters = deferred.pool.counters[0]
-    message = deferred.outbox[counters.messages]
-    counters.messages += 1
+    notice = deferred.outbox[counters.notices]
+    counters.notices += 1
     rider.told = True
-    message.ticket, message.row, message.trip = rider.ticket, rider.row, group.trip
-    message.status = NEW_TRIP if rider.ticket == group.leader else SHARED
-    message.pickup, message.dropoff = points_of(group.key)
-    message.departure_s, message.direct_m = group.departure_s, rider.direct_m
-    message.told_s, message.wait_s = counters.now_s, counters.now_s - rider.request_s
-    message.ready_s = set_off_s(deferred.terms, counters.now_s, rider)
-    message.walk_to_m, message.walk_from_m = option.walk_to_m, option.walk_from_m
+    notice.serial, notice.row, notice.trip = rider.serial, rider.row, group.trip
+    notice.status = NEW_TRIP if rider.serial == group.leader else SHARED
+    notice.pickup, notice.dropoff = points_of(group.key)
+    notice.departure_s, notice.direct_m = group.departure_s, rider.direct_m
+    notice.told_s, notice.wait_s = counters.now_s, counters.now_s - rider.request_s
+    notice.ready_s = set_off_s(deferred.terms, counters.now_s, rider)
+    notice.walk_to_m, notice.walk_from_m = option.walk_to_m, option.walk_from_m
 
 
 @helper
@@ -109,17 +92,17 @@ def _tell(fleet: FleetState | None, deferred: DeferredState, group_slot: int) ->
     counters, group = pool.counters[0], pool.groups[group_slot]
     if group.trip == NONE:
         _settle(fleet, pool, group)
-    group.due_s = group.departure_s + 1
+    group.due = group.departure_s + 1
     slot, seats_promised = group.first_rider, 0
     while slot != NONE:
         rider = pool.riders[slot]
         if not rider.told:
             option = pool.options[slot, position_of(pool, slot, group.key)]
             due_s = group.departure_s - ahead_s(terms, option)
-            if due_s <= counters.now_s or rider.ticket == group.leader:
-                _send_message(deferred, rider, group, option)
+            if due_s <= counters.now_s or rider.serial == group.leader:
+                _send_notice(deferred, rider, group, option)
             else:
-                group.due_s = min(group.due_s, due_s)
+                group.due = min(group.due, due_s)
         if rider.told:
             seats_promised += rider.party
         slot = rider.next_in_group
@@ -176,14 +159,14 @@ def _book(deferred: DeferredState, state: State, k: int, values: PairValues) -> 
     group_slot: int = as_int64(pool.free_groups[counters.free_groups])
 
     rider = pool.riders[slot]
-    rider.ticket, rider.row, rider.party = counters.tickets, row, requests.passengers[row]
+    rider.serial, rider.row, rider.party = counters.next_serial, row, requests.passengers[row]
     rider.request_s, rider.start_s = requests.request_s[row], requests.start_s[row]
     rider.direct_m = state.pairs.direct_m[k]
     rider.link_count = rider.barred = 0
     rider.not_before_s = -END_OF_TIME
     rider.told = rider.reviewed = False
     _take_options(pool, state, k, values, slot)
-    rider.cost_m, rider.rank = rider.direct_m, rider.ticket
+    rider.cost_m, rider.rank = rider.direct_m, rider.serial
     if deferred.terms.vehicle_km:  # A trip is at least as long as any of its riders' shortest.
         rider.cost_m = np.inf
         for position in range(rider.option_count):
@@ -191,8 +174,8 @@ def _book(deferred: DeferredState, state: State, k: int, values: PairValues) -> 
         rider.rank = -rider.cost_m
 
     group = pool.groups[group_slot]
-    group.job = group.first_rider = group.place = group.trip = group.leader = NONE
-    group.ticket = rider.ticket
+    group.job = group.first_rider = group.heap_index = group.trip = group.leader = NONE
+    group.serial = rider.serial
     join(pool, slot, group_slot)
     introduce(pool, slot, state.rules.max_time_diff_s)
     return group_slot
@@ -222,7 +205,7 @@ def _find_seats(
 
 @helper
 def _has_room(fleet: FleetState | None, deferred: DeferredState) -> bool:
-    if deferred.pool.counters[0].messages + MOST_RIDERS > len(deferred.outbox):
+    if deferred.pool.counters[0].notices + MOST_RIDERS > len(deferred.outbox):
         return False
     if fleet is None:
         return True
@@ -248,8 +231,8 @@ def run_deferred(
     while _has_room(fleet, deferred):
         next_request_s = state.requests.request_s[pairs.row[k]] if k < request_count else until_s
         group, is_new = as_int64(pool.agenda[0]), False
-        if counters.on_agenda and pool.groups[group].due_s <= max(next_request_s, counters.now_s):
-            counters.now_s = max(counters.now_s, pool.groups[group].due_s)
+        if counters.on_agenda and pool.groups[group].due <= max(next_request_s, counters.now_s):
+            counters.now_s = max(counters.now_s, pool.groups[group].due)
             if not _needs_review(pool, group):
                 _tell(fleet, deferred, group)
                 continue
@@ -265,7 +248,7 @@ def run_deferred(
                 state.answers.status[pairs.row[k]] = BOOKED
                 group = _book(deferred, state, k, values)
             k += 1
-            counters.tickets += 1
+            counters.next_serial += 1
             if not is_new:
                 continue
         _find_seats(fleet, deferred, state, group, is_new)

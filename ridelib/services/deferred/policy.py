@@ -7,16 +7,20 @@ import numpy as np
 from ridelib._base.arrays import Floats
 from ridelib._base.checks import one_of, whole
 from ridelib._base.records import END_OF_TIME, Records
-from ridelib.fleet.state import FleetState
-from ridelib.method.state import State
-from ridelib.scenario import DAY_S
-from ridelib.services.deferred.loop import MESSAGE, DeferredState, PairValues, run_deferred
+from ridelib.data.tables import DAY_S
+from ridelib.method.constraints import Requests
+from ridelib.method.state import Answers, State
+from ridelib.services.deferred.explain import look_back
+from ridelib.services.deferred.loop import DeferredState, PairValues, run_deferred
 from ridelib.services.deferred.plans import make_terms
 from ridelib.services.deferred.pool import empty_pool, with_slots
 from ridelib.services.deferred.regroup import make_regrouping
-from ridelib.services.finder import Batch, PairFinder
-from ridelib.services.policy import OBJECTIVES, Decider, TellsLater
+from ridelib.services.finder import Batch, PairFinder, event_order
+from ridelib.services.incoming import Incoming
+from ridelib.services.on_pairs import ServiceOnPairs
+from ridelib.services.policy import OBJECTIVES
 from ridelib.services.popularity import UsesPopularity
+from ridelib.services.service import NOTICE, Decision, Service, write_notices
 
 _OUTBOX_SIZE = 8192
 
@@ -59,19 +63,20 @@ class Deferred(UsesPopularity):
     def name(self) -> str:
         return self._as_call(None)
 
-    def _decider(self, finder: PairFinder) -> Decider:
+    def _service(self, finder: PairFinder) -> Service:
         self.__post_init__()
         finder.scenario._refuse_readings("Deferred", "seats_run_out")
         if self._fitted_on:
             self._require_fit(finder)
-        return _DeferredDecider(self, finder)
+        return _DeferredService(self, finder)
 
 
-class _DeferredDecider(TellsLater):
-    """Runs the kernel, gives it the room that it needs, and collects its messages."""
+class _DeferredService(ServiceOnPairs):
+    """Runs the kernel, gives it the room that it needs, and collects its notices."""
 
     def __init__(self, policy: Deferred, finder: PairFinder) -> None:
-        self.finder, self.popularity = finder, policy._popularity
+        super().__init__(finder)
+        self.popularity = policy._popularity
         vehicle_km = policy.objective == "vehicle_km"
         self.deferred = DeferredState(
             empty_pool(finder.most_pairs),
@@ -83,9 +88,10 @@ class _DeferredDecider(TellsLater):
                 finder.scenario.wait_for_taxi,
             ),
             make_regrouping(),
-            np.zeros(_OUTBOX_SIZE, MESSAGE),
+            np.zeros(_OUTBOX_SIZE, NOTICE),
         )
         self.sent: list[Records] = []
+        self._latest: tuple[State, Batch] | None = None  # The kernel needs some, to tell riders.
 
     def _look_up(self, batch: Batch) -> PairValues:
         zeros: Floats = np.zeros(len(batch.pairs.pickup))
@@ -98,29 +104,40 @@ class _DeferredDecider(TellsLater):
 
     def _empty_outbox(self) -> None:
         counters = self.deferred.pool.counters[0]
-        self.sent.append(self.deferred.outbox[: counters.messages].copy())
-        counters.messages = 0
+        self.sent.append(self.deferred.outbox[: counters.notices].copy())
+        counters.notices = 0
 
-    def _run(
-        self, state: State, k: int, batch: Batch, fleet: FleetState | None, until_s: int
-    ) -> tuple[int, bool]:
-        if self.deferred.pool.counters[0].messages > _OUTBOX_SIZE // 2:
+    def _run(self, state: State, k: int, batch: Batch, until_s: int) -> tuple[int, bool]:
+        if self.deferred.pool.counters[0].notices > _OUTBOX_SIZE // 2:
             self._empty_outbox()
         self.deferred = self.deferred._replace(pool=with_slots(self.deferred.pool))
+        fleet = self.fleet.state if self.fleet else None
         return run_deferred(state, k, batch.looked_up(self._look_up), self.deferred, fleet, until_s)
 
     def prepare(self, batch: Batch) -> None:
         batch.looked_up(self._look_up)
 
-    def advance(self, state: State, k: int, batch: Batch, fleet: FleetState | None) -> int:
-        return self._run(state, k, batch, fleet, -END_OF_TIME)[0]
+    def advance(self, state: State, k: int, batch: Batch) -> int:
+        self._latest = state, batch
+        return self._run(state, k, batch, -END_OF_TIME)[0]
 
-    def tell_until(
-        self, until_s: int, state: State, batch: Batch, fleet: FleetState | None
-    ) -> bool:
-        return self._run(state, len(batch.pairs.row), batch, fleet, until_s)[1]
+    def catch_up(self, until_s: int) -> None:
+        is_done = False
+        while self._latest and not is_done:
+            state, batch = self._latest
+            _, is_done = self._run(state, len(state.pairs.row), batch, until_s)
+            self.make_room()
 
-    def messages(self) -> Records:
+    def pass_time(self, until_s: int) -> Records:
+        self.catch_up(until_s)
         self._empty_outbox()
         sent, self.sent = self.sent, []
         return sent[0] if len(sent) == 1 else np.concatenate(sent)
+
+    def explain(self, requests: Requests, row: int, answers: Answers) -> Decision:
+        latest_s = requests.start_s[row] + self.scenario.max_time_diff_s  # The rider has left then.
+        order = event_order(requests.request_s)
+        made = order[requests.request_s[order] <= max(latest_s, requests.request_s[row])]
+        self.book(Incoming(self.finder, requests, made), answers)
+        write_notices(notices := self.pass_time(END_OF_TIME), answers)
+        return look_back(self.finder, requests, row, answers, notices)

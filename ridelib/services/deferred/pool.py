@@ -13,7 +13,7 @@ MOST_LINKS = 32
 BUCKET_BITS = 17
 
 RIDER = record_type(
-    ticket=np.int64,  # Counts all requests in order.
+    serial=np.int64,  # Counts all requests in order.
     row=np.int64,  # In `Requests`.
     request_s=np.int64,
     start_s=np.int64,
@@ -49,30 +49,30 @@ OPTION = record_type(
 LINK = record_type(
     common=np.int64,  # The set of this one's options that the other has too.
     rider=np.int32,
-    ticket=np.int32,  # The other's. It shows whether the slot still holds that rider.
+    serial=np.int32,  # The other's. It shows whether the slot still holds that rider.
 )
 # A trip in the making. It is *settled* once any of its riders is told.
 GROUP = record_type(
-    ticket=np.int64,
+    serial=np.int64,
     key=np.int64,
     departure_s=np.int64,
-    due_s=np.int64,  # When the next of its riders must be told.
+    due=np.int64,  # When the next of its riders must be told.
     trip=np.int64,  # Its number once it is settled, and else NONE.
-    leader=np.int64,  # Once it is settled: the ticket of the rider who opens the trip.
+    leader=np.int64,  # Once it is settled: the serial of the rider who opens the trip.
     blocked=np.int64,  # The stamp of the last search that has used it up.
     first_rider=np.int32,
-    place=np.int32,  # On the agenda.
+    heap_index=np.int32,  # On the agenda.
     job=np.int32,  # In a limited fleet.
 )
 COUNTERS = record_type(
     now_s=np.int64,
-    tickets=np.int64,
+    next_serial=np.int64,
     trips=np.int64,
     stamp=np.int64,
     free_riders=np.int64,
     free_groups=np.int64,
     on_agenda=np.int64,
-    messages=np.int64,
+    notices=np.int64,
     crowded=np.int64,  # Riders with more possible partners than they keep links to.
 )
 

@@ -26,7 +26,7 @@ from ridelib.services.deferred.pool import Pool, close_group, join, leave, new_s
 
 _WORTH_M = 1.0  # The least saving for which riders are moved.
 _NEW_PLAN = record_type(
-    group=np.int64, key=np.int64, departure_s=np.int64, due_s=np.int64, job=np.int64
+    group=np.int64, key=np.int64, departure_s=np.int64, due=np.int64, job=np.int64
 )
 
 
@@ -70,7 +70,7 @@ def _plan_anew(pool: Pool, terms: Terms, moves: Records, group: int, plans: Reco
         if changed.first_rider != NONE and changed.blocked != stamp:
             changed.blocked = stamp
             new = plans[count]
-            is_possible, new.key, new.departure_s, new.due_s = plan(pool, terms, changed)
+            is_possible, new.key, new.departure_s, new.due = plan(pool, terms, changed)
             if not is_possible:
                 return NONE
             new.group = slot
@@ -98,7 +98,7 @@ def _carry_out(
     for new in scratch.plans[:count]:
         changed = pool.groups[new.group]
         changed.key, changed.departure_s = new.key, new.departure_s
-        changed.due_s, changed.job = new.due_s, new.job
+        changed.due, changed.job = new.due, new.job
         reschedule(pool.groups, pool.agenda, pool.counters[0], new.group)
     if pool.groups[group].first_rider == NONE:
         close_group(pool, group)
@@ -181,7 +181,7 @@ def regroup(
     `most` limits the blocks that one chain's search looks at. A new group that stays as it is gets
     its first plan. Returns False if no taxi can take that.
     """
-    is_new, first = pool.groups[group].place == NONE, pool.groups[group].first_rider
+    is_new, first = pool.groups[group].heap_index == NONE, pool.groups[group].first_rider
     has_several = pool.riders[first].next_in_group != NONE
     for singly in (True, False):
         if singly and not has_several:

@@ -5,14 +5,16 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from ridelib._base.checks import number, one_of, whole
+from ridelib.data.tables import DAY_S
 from ridelib.method.new_trip_policies import NearestChoice, WeightedChoice, score_pairs
 from ridelib.method.overlap import FORMULAS
 from ridelib.method.popularity import KINDS
 from ridelib.method.state import State
-from ridelib.scenario import DAY_S
+from ridelib.services.direct.service import DirectService
 from ridelib.services.finder import Batch, PairFinder
-from ridelib.services.policy import Decider, DecidesAtOnce, Policy, Scores
+from ridelib.services.policy import Policy
 from ridelib.services.popularity import Popularity, UsesPopularity
+from ridelib.services.service import Scores, Service
 
 
 @dataclass(eq=False)
@@ -36,13 +38,14 @@ class Nearest(Policy):
     def __post_init__(self) -> None:
         self.delay_s = whole("delay_s", self.delay_s, 0, DAY_S)
 
-    def _decider(self, finder: PairFinder) -> Decider:
+    def _service(self, finder: PairFinder) -> Service:
         self.__post_init__()
-        return _NearestDecider(self.delay_s)
+        return _NearestService(finder, self.delay_s)
 
 
-class _NearestDecider(DecidesAtOnce):
-    def __init__(self, delay_s: int) -> None:
+class _NearestService(DirectService):
+    def __init__(self, finder: PairFinder, delay_s: int) -> None:
+        super().__init__(finder)
         self.delay_s = delay_s
 
     def choice(self, batch: Batch) -> NearestChoice:
@@ -98,7 +101,7 @@ class Weighted(UsesPopularity):
     def _kind_of_fit(self) -> str:
         return self.popularity
 
-    def _decider(self, finder: PairFinder) -> Decider:
+    def _service(self, finder: PairFinder) -> Service:
         self._require_fit(finder)
         self.__post_init__()
         assert self._popularity is not None
@@ -107,11 +110,12 @@ class Weighted(UsesPopularity):
                 f"{self.name} has popularity={self.popularity!r}, and its fit is of the kind "
                 f"{self._popularity._kind!r}. Fit it again, or set popularity to that."
             )
-        return _WeightedDecider(self, self._popularity, finder)
+        return _WeightedService(self, self._popularity, finder)
 
 
-class _WeightedDecider(DecidesAtOnce):
+class _WeightedService(DirectService):
     def __init__(self, policy: Weighted, popularity: Popularity, finder: PairFinder) -> None:
+        super().__init__(finder)
         self.popularity = popularity
         self.counts_trips, window_s = policy.overlap_formula == "count", policy.overlap_window_s
         if window_s is None:

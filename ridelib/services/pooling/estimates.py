@@ -31,8 +31,8 @@ from ridelib.services.pooling.ways import flat_m
 MARGIN_S = 4  # By which rounding may put an estimate above the truth.
 
 
-class Wish(NamedTuple):
-    """A rider and the traffic, as estimates see them."""
+class Query(NamedTuple):
+    """What a search is for: a rider and the traffic, as estimates see them."""
 
     origin: int  # The place of each door.
     destination: int
@@ -50,54 +50,59 @@ class Wish(NamedTuple):
 
 @helper
 def _metres_to(shape: Floats, row: int, gap: int, place: tuple[Any, Any]) -> Any:
+    """From the place in two rows of a gap's column to another, on the flat map."""
     x, y = shape[row, gap] - place[0], shape[row + 1, gap] - place[1]
     return math.sqrt(x * x + y * y)
 
 
 @estimate_helper
-def scan(gaps: Gaps, shelf: int, wish: Wish, a: Record, b: Record, counters: Record) -> None:
-    """Write the rough cost of each gap of a shelf into `Gaps.cost`, or infinity if time runs out.
+def scan(
+    gaps: Gaps, bucket: int, query: Query, start: Record, goal: Record, counters: Record
+) -> None:
+    """Write the rough cost of each gap of a bucket into `Gaps.cost`, or infinity if time runs out.
 
     It is in single precision and has no branches, so that the processor takes eight gaps at a time.
-    The rider goes from `a` to `b`, and times count from the wanted start.
+    The rider goes from `start` to `goal`, and times count from the wanted start.
     """
-    shape, facts, cost = gaps.shape[shelf], gaps.facts[shelf], gaps.cost
+    shape, facts, cost = gaps.shape[bucket], gaps.facts[bucket], gaps.cost
     f32, zero, never = np.float32, np.float32(0), np.float32(np.inf)
-    origin, destination = (f32(a.x), f32(a.y)), (f32(b.x), f32(b.y))
-    ride_m, weight = f32(flat_m(a, b)), f32(wish.time_weight)
-    pace, usual = f32(wish.least_s_per_m), f32(wish.usual_s_per_m)
-    start = np.int32(wish.start_s - counters.first_s)
-    earliest = f32(max(counters.now_s - wish.start_s, 0))
-    latest = f32(wish.latest_departure_s - wish.start_s + wish.to_m * pace + MARGIN_S)
-    grace = f32(2 * wish.to_m * pace + MARGIN_S)
-    by_private_taxi = f32(wish.direct_s - ride_m * pace)
+    origin, destination = (f32(start.x), f32(start.y)), (f32(goal.x), f32(goal.y))
+    ride_m, weight = f32(flat_m(start, goal)), f32(query.time_weight)
+    pace, usual = f32(query.least_s_per_m), f32(query.usual_s_per_m)
+    wanted = np.int32(query.start_s - counters.first_s)
+    earliest = f32(max(counters.now_s - query.start_s, 0))
+    latest = f32(query.latest_departure_s - query.start_s + query.to_m * pace + MARGIN_S)
+    grace = f32(2 * query.to_m * pace + MARGIN_S)
+    by_private_taxi = f32(query.direct_s - ride_m * pace)
 
-    for gap in range(unsigned(gaps.shelves[shelf].count)):
+    for gap in range(unsigned(gaps.buckets[bucket].count)):
         has_end, rest_m = shape[HAS_END, gap], shape[REST, gap]
         to_m = _metres_to(shape, START, gap, origin) * shape[HAS_START, gap]
-        on_m = _metres_to(shape, END, gap, origin) * has_end
-        back_m = _metres_to(shape, END, gap, destination) * has_end
+        onward_m = _metres_to(shape, END, gap, origin) * has_end
+        dropoff_onward_m = _metres_to(shape, END, gap, destination) * has_end
         last_m = _metres_to(shape, LAST, gap, destination)
-        departure = max(f32(np.int32(facts[LEAVE, gap] - start)) + to_m * pace, earliest)
-        limit = f32(np.int32(facts[LIMIT, gap] - start))
-        is_in_time = (departure <= latest) & (departure + on_m * pace - grace <= limit)
-        pickup = (to_m + on_m - shape[ACROSS, gap]) * usual + weight * (departure - by_private_taxi)
+        departure = max(f32(np.int32(facts[LEAVE, gap] - wanted)) + to_m * pace, earliest)
+        limit = f32(np.int32(facts[LIMIT, gap] - wanted))
+        is_in_time = (departure <= latest) & (departure + onward_m * pace - grace <= limit)
+        pickup = (to_m + onward_m - shape[ACROSS, gap]) * usual + weight * (
+            departure - by_private_taxi
+        )
 
         # Either the rider gets off again within the gap, or stays aboard. Then the taxi must go on
         # from the gap's end to both the destination and the plan's last place.
-        within = (ride_m + back_m - on_m) * usual
-        more_m = max(min(back_m, rest_m) + last_m - rest_m, zero)
-        beyond = more_m * usual + weight * (on_m + back_m - ride_m) * pace
+        within = (ride_m + dropoff_onward_m - onward_m) * usual
+        more_m = max(min(dropoff_onward_m, rest_m) + last_m - rest_m, zero)
+        beyond = more_m * usual + weight * (onward_m + dropoff_onward_m - ride_m) * pace
         dropoff = min(within, beyond) if has_end > zero else within
         cost[gap] = pickup + dropoff if is_in_time else never
 
 
 @helper
 def _detour_cost(
-    world: World, wish: Wish, detour_m: float, across_m: float, reach_m: float
+    world: World, query: Query, detour_m: float, across_m: float, reach_m: float
 ) -> float:
     """The cost of a detour to a door, or less where the rider can walk toward the taxi's way."""
-    cost = detour_m * wish.usual_s_per_m
+    cost = detour_m * query.usual_s_per_m
     if reach_m == 0 or detour_m <= 0:
         return cost
     off_the_way_m = math.sqrt(detour_m * (detour_m + 2 * across_m)) / 2
@@ -107,17 +112,19 @@ def _detour_cost(
 
 
 @helper
-def _way_to_pickup(world: World, wish: Wish, slot: int, position: int) -> tuple[float, float, int]:
+def _way_to_pickup(
+    world: World, query: Query, slot: int, position: int
+) -> tuple[float, float, int]:
     """The metres from a gap's start to the origin and to its end, and when the taxi leaves."""
     taxi, plan = world.taxis[slot], world.plans[slot]
     places, now_s = world.places, world.counters[0].now_s
-    if position == 0 and taxi.doing == NOT_IN_SERVICE:
+    if position == 0 and taxi.status == NOT_IN_SERVICE:
         return 0.0, 0.0, now_s
-    origin = places[wish.origin]
+    origin = places[query.origin]
     start = places[plan[position - 1].place if position else stand_of(world.terms, slot)]
     leave_s = max(plan[position - 1].ready_s if position else taxi.there_s, now_s)
     across_m = flat_m(start, places[plan[position].place]) if position < taxi.events else 0.0
-    if position > 0 or taxi.doing != DRIVING:
+    if position > 0 or taxi.status != DRIVING:
         return flat_m(start, origin), across_m, leave_s
     goal = places[goal_of(world.terms, slot)]
     done = max(now_s - taxi.there_s, 0) / (taxi.arrival_s - taxi.there_s)
@@ -127,45 +134,45 @@ def _way_to_pickup(world: World, wish: Wish, slot: int, position: int) -> tuple[
 
 
 @helper
-def estimate(world: World, wish: Wish, slot: int, position: int) -> float:
+def estimate(world: World, query: Query, slot: int, position: int) -> float:
     """About the least that it costs to let a rider get on in a gap. Infinite if that cannot be."""
     terms, taxi, plan, places = world.terms, world.taxis[slot], world.plans[slot], world.places
-    destination, step_m = places[wish.destination], 0.0
-    least, usual = wish.least_s_per_m, wish.usual_s_per_m
-    grace_s = 2 * (wish.to_m + wish.from_m) * least + MARGIN_S
-    to_m, across_m, leave_s = _way_to_pickup(world, wish, slot, position)
-    soonest_s = max(leave_s + to_m * least, wish.start_s)  # The times that no insertion beats,
-    likely_s = max(leave_s + to_m * usual, wish.start_s)  # and those to expect.
+    destination, step_m = places[query.destination], 0.0
+    least, usual = query.least_s_per_m, query.usual_s_per_m
+    grace_s = 2 * (query.to_m + query.from_m) * least + MARGIN_S
+    to_m, across_m, leave_s = _way_to_pickup(world, query, slot, position)
+    soonest_s = max(leave_s + to_m * least, query.start_s)  # The times that no insertion beats,
+    likely_s = max(leave_s + to_m * usual, query.start_s)  # and those to expect.
 
-    if soonest_s - grace_s > wish.latest_departure_s:
+    if soonest_s - grace_s > query.latest_departure_s:
         return np.inf
-    if wish.party > 1 and wish.party > seats_in_gap(world, slot, position):
+    if query.party > 1 and query.party > seats_in_gap(world, slot, position):
         return np.inf
 
-    best, pickup_cost, here = np.inf, 0.0, wish.origin
+    best, pickup_cost, here = np.inf, 0.0, query.origin
     for after in range(position, taxi.events + 1):  # The rider gets off before this event.
         last_m = flat_m(places[here], destination)
         detour_m = last_m + (to_m if after == position else 0.0)
-        gap_m, in_time = across_m, soonest_s + last_m * least - grace_s <= wish.latest_arrival_s
+        gap_m, in_time = across_m, soonest_s + last_m * least - grace_s <= query.latest_arrival_s
         if not in_time:
             break
         if after < taxi.events:
             step_m = flat_m(places[here], places[plan[after].place])
-            on_m = flat_m(destination, places[plan[after].place])
+            onward_m = flat_m(destination, places[plan[after].place])
             gap_m = across_m if after == position else step_m
-            detour_m += on_m - gap_m
-            in_time = soonest_s + (last_m + on_m) * least - grace_s <= plan[after].limit_s
+            detour_m += onward_m - gap_m
+            in_time = soonest_s + (last_m + onward_m) * least - grace_s <= plan[after].limit_s
         elif after > position:
             gap_m = 0.0
         if in_time:
-            reach_m = wish.from_m + (wish.to_m if after == position else 0.0)
-            extra_s = likely_s + last_m * usual - wish.start_s - wish.direct_s
-            cost = pickup_cost + _detour_cost(world, wish, detour_m, gap_m, reach_m)
+            reach_m = query.from_m + (query.to_m if after == position else 0.0)
+            extra_s = likely_s + last_m * usual - query.start_s - query.direct_s
+            cost = pickup_cost + _detour_cost(world, query, detour_m, gap_m, reach_m)
             best = min(best, cost + terms.time_weight * extra_s)
-        if after == taxi.events or plan[after].aboard + wish.party > terms.rules.capacity:
+        if after == taxi.events or plan[after].aboard + query.party > terms.rules.capacity:
             break
         if after == position:
-            pickup_cost = _detour_cost(world, wish, to_m + step_m - across_m, across_m, wish.to_m)
+            pickup_cost = _detour_cost(world, query, to_m + step_m - across_m, across_m, query.to_m)
         if soonest_s + step_m * least - grace_s > plan[after].limit_s:
             break
         soonest_s = max(soonest_s + step_m * least, plan[after].ready_s)

@@ -1,8 +1,8 @@
 """The table of all gaps that could take a pick-up.
 
-A *gap* lies between two events of a plan, before the first, or after the last. Gaps are kept on
-*shelves*, by the time at which they begin. A shelf has a row for each fact and a column for each
-gap, so that `estimates.scan` can hold a request against all of them in one pass.
+A *gap* lies between two events of a plan, before the first, or after the last. Gaps are kept in
+*time buckets*, by the time at which they begin. A bucket has a row for each value and a column for
+each gap, so that `estimates.scan` can hold a request against all of them in one pass.
 """
 
 from ridelib._base.arrays import NONE, as_int64
@@ -17,7 +17,7 @@ from ridelib.services.pooling.tables import (
 )
 from ridelib.services.pooling.ways import Traffic, flat_m, least_s_per_m
 
-SHELVES, _SHELF_S = 33, 240  # The last is for taxis with no plan. The others go round the clock.
+BUCKETS, _BUCKET_S = 33, 240  # The last is for taxis with no plan. The others go round the clock.
 # The rows of `Gaps.shape`. First, x and y of the gap's two ends, and of the plan's last place.
 START, END, LAST = 0, 2, 4
 ACROSS, REST = 6, 7  # The metres from the gap's start to its end, and from there to the last place.
@@ -31,22 +31,23 @@ LONGEST_RUN_YEARS = 30  # That is less.
 
 
 @helper
-def shelf_at(time_s: int) -> int:
-    """Of a gap that begins then."""
-    return time_s // _SHELF_S % (SHELVES - 1)
+def bucket_at(time_s: int) -> int:
+    """The time bucket of a gap that begins at this time."""
+    return time_s // _BUCKET_S % (BUCKETS - 1)
 
 
 @helper
 def gap_count(world: World) -> int:
-    """On all shelves."""
+    """How many gaps all buckets hold."""
     count = 0
-    for shelf in world.gaps.shelves:
-        count += shelf.count
+    for bucket in world.gaps.buckets:
+        count += bucket.count
     return count
 
 
 @helper
 def _note_gap(world: World, taxi: int, position: int, gap: int) -> None:
+    """Note in a plan where the table has one of its gaps."""
     if position == 0:
         world.taxis[taxi].gap = gap
     else:
@@ -54,37 +55,38 @@ def _note_gap(world: World, taxi: int, position: int, gap: int) -> None:
 
 
 @large_helper
-def withdraw(world: World, slot: int) -> None:
+def remove_gaps(world: World, slot: int) -> None:
     """Take a taxi's gaps out of the table, before its plan changes."""
     gaps, taxi = world.gaps, world.taxis[slot]
     for position in range(taxi.events + 1):
         gap = taxi.gap if position == 0 else world.plans[slot, position - 1].gap
         if gap == NONE:
             continue
-        column, shelf = divmod(gap, SHELVES)
-        shape, facts, last = gaps.shape[shelf], gaps.facts[shelf], gaps.shelves[shelf].count - 1
-        for row in range(SHAPE_ROWS):  # The shelf's last gap fills the hole.
+        column, bucket = divmod(gap, BUCKETS)
+        shape, facts, last = gaps.shape[bucket], gaps.facts[bucket], gaps.buckets[bucket].count - 1
+        for row in range(SHAPE_ROWS):  # The bucket's last gap fills the hole.
             shape[row, column] = shape[row, last]
         for row in range(FACT_ROWS):
             facts[row, column] = facts[row, last]
-        gaps.shelves[shelf].count = last
+        gaps.buckets[bucket].count = last
         _note_gap(world, facts[TAXI_OF, column], facts[POSITION_OF, column], gap)
         _note_gap(world, slot, position, NONE)
 
 
 @helper
-def _take_column(world: World, shelf: int, leave_s: int, limit_s: int) -> int:
-    record, counters = world.gaps.shelves[shelf], world.counters[0]
+def _take_column(world: World, bucket: int, leave_s: int, limit_s: int) -> int:
+    """Add a column to a bucket for a gap with these times, and return its number."""
+    record, counters = world.gaps.buckets[bucket], world.counters[0]
     record.leave_s = min(record.leave_s, leave_s) if record.count else leave_s
     record.limit_s = max(record.limit_s, limit_s) if record.count else limit_s
     record.count += 1
-    counters.fullest_shelf = max(counters.fullest_shelf, record.count)
+    counters.fullest_bucket = max(counters.fullest_bucket, record.count)
     return int(record.count - 1)
 
 
 @helper
 def seats_in_gap(world: World, slot: int, position: int) -> int:
-    """The most that a party can have which gets on in a gap."""
+    """The seats for a party that gets on in a gap. 0 if nobody may get on there."""
     taxi, plan, terms = world.taxis[slot], world.plans[slot], world.terms
     aboard = taxi.aboard if position == 0 else plan[position - 1].aboard
     if taxi.events >= 2 * MOST_RIDERS_IN_A_PLAN:
@@ -105,33 +107,34 @@ def seats_in_gap(world: World, slot: int, position: int) -> int:
 
 @helper
 def _relative_s(world: World, time_s: int) -> int:
+    """A time as the table keeps it."""
     return int(min(max(time_s - world.counters[0].first_s, -_FAR_OFF_S), _FAR_OFF_S))
 
 
 @large_helper
-def publish(world: World, traffic: Traffic, slot: int) -> None:
+def add_gaps(world: World, traffic: Traffic, slot: int) -> None:
     """Enter a taxi's gaps into the table, and work out each event's `limit_s`."""
     taxi, plan, places = world.taxis[slot], world.plans[slot], world.places
-    if taxi.doing == UNUSED:
+    if taxi.status == UNUSED:
         return
     count, now_s = as_int64(taxi.events), world.counters[0].now_s
-    pace, rest_m, limit_s = least_s_per_m(traffic, now_s), 0.0, taxi.shift_end_s
+    quickest_s_per_m, rest_m, limit_s = least_s_per_m(traffic, now_s), 0.0, taxi.shift_end_s
     stand = places[stand_of(world.terms, slot)]
     last = places[plan[count - 1].place] if count else stand
     # The leg's start says nothing of a taxi that moves toward demand, nor of one yet to appear.
-    is_anywhere = taxi.doing == NOT_IN_SERVICE or (taxi.doing == DRIVING and count == 0)
+    is_anywhere = taxi.status == NOT_IN_SERVICE or (taxi.status == DRIVING and count == 0)
     for position in range(count, -1, -1):
         start = places[plan[position - 1].place] if position else stand
         end = places[plan[position].place] if position < count else start
         leave_s = plan[position - 1].ready_s if position else taxi.there_s
-        if position == 0 and taxi.doing != DRIVING:
+        if position == 0 and taxi.status != DRIVING:
             leave_s = max(leave_s, now_s)
         has_start = position > 0 or not is_anywhere
         across_m, gap = flat_m(start, end) if has_start else 0.0, NONE
         if seats_in_gap(world, slot, position) > 0:
-            shelf = shelf_at(leave_s) if count else SHELVES - 1
-            column = _take_column(world, shelf, leave_s, limit_s)
-            shape, facts = world.gaps.shape[shelf, :, column], world.gaps.facts[shelf, :, column]
+            bucket = bucket_at(leave_s) if count else BUCKETS - 1
+            column = _take_column(world, bucket, leave_s, limit_s)
+            shape, facts = world.gaps.shape[bucket, :, column], world.gaps.facts[bucket, :, column]
             shape[START], shape[START + 1] = start.x, start.y
             shape[END], shape[END + 1] = end.x, end.y
             shape[LAST], shape[LAST + 1] = last.x, last.y
@@ -139,9 +142,9 @@ def publish(world: World, traffic: Traffic, slot: int) -> None:
             shape[HAS_START], shape[HAS_END] = has_start, position < count
             facts[LEAVE], facts[LIMIT] = _relative_s(world, leave_s), _relative_s(world, limit_s)
             facts[TAXI_OF], facts[POSITION_OF] = slot, position
-            gap = column * SHELVES + shelf
+            gap = column * BUCKETS + bucket
         _note_gap(world, slot, position, gap)
         rest_m += across_m
         if position:
-            limit_s = min(plan[position - 1].latest_s, limit_s - int(pace * across_m))
+            limit_s = min(plan[position - 1].latest_s, limit_s - int(quickest_s_per_m * across_m))
             plan[position - 1].limit_s = limit_s

@@ -8,16 +8,27 @@ from ridelib.fleet.clock import NO_WAY
 from ridelib.fleet.rebalancing import SOON_S
 from ridelib.method.nearby_points import Walks, empty_walks
 from ridelib.method.pairs import Distances
-from ridelib.services.pooling.gaps import withdraw
+from ridelib.services.pooling.gaps import remove_gaps
 from ridelib.services.pooling.replanning import plan_again
-from ridelib.services.pooling.riders import Bookings, book, see_what_is_next
-from ridelib.services.pooling.tables import DROPOFF, PICKUP, STANDING, World, goal_of, stand_of
+from ridelib.services.pooling.riders import Bookings, book, put_on_agenda
+from ridelib.services.pooling.tables import (
+    ARRIVAL,
+    DROPOFF,
+    LAST_SECOND,
+    PICKUP,
+    STANDING,
+    World,
+    event_key,
+    goal_of,
+    stand_of,
+    time_of,
+)
 from ridelib.services.pooling.taxis import (
     act_on_taxi,
+    after_plan_change,
     next_free_taxi,
     release,
     set_off,
-    settle,
     take_free_taxi,
 )
 from ridelib.services.pooling.ways import FlatMap, Traffic, arrive_s, set_place, ticks_of
@@ -31,9 +42,9 @@ def has_room(world: World) -> bool:
         world.rider_slots[0].free > 0
         and world.taxi_slots[0].free > 0
         and longest <= world.plans.shape[1]
-        and counters.fullest_shelf + 2 * longest + 2 <= len(world.gaps.cost)
-        and counters.visits + longest <= len(world.visits)
-        and max(counters.legs, counters.messages, counters.calls) + 2 <= len(world.legs)
+        and counters.fullest_bucket + 2 * longest + 2 <= len(world.gaps.cost)
+        and counters.stops + longest <= len(world.stops)
+        and max(counters.legs, counters.notices, counters.refusals) + 2 <= len(world.legs)
     )
 
 
@@ -63,15 +74,17 @@ def run_pooling(
         request_s = bookings.requests.request_s[bookings.row[k]] if k < count else END_OF_TIME
         next_s = min(request_s, until_s)
         taxi, rider = as_int64(world.taxi_agenda[0]), as_int64(world.rider_agenda[0])
-        rider_s = world.riders[rider].due_s if world.rider_slots[0].on_agenda else END_OF_TIME
-        taxi_goes_before_s = (world.taxis[taxi].due_s + 1) // 2
-        if world.taxi_slots[0].on_agenda and taxi_goes_before_s <= min(next_s, rider_s):
-            counters.now_s = max(counters.now_s, world.taxis[taxi].due_s // 2)
+        rider_s = world.riders[rider].due if world.rider_slots[0].on_agenda else END_OF_TIME
+        # A taxi goes first if it arrives in the second of the next rider, or leaves before that.
+        taxi_due = world.taxis[taxi].due
+        goes_first = taxi_due <= event_key(min(next_s, rider_s, LAST_SECOND), ARRIVAL)
+        if world.taxi_slots[0].on_agenda and goes_first:
+            counters.now_s = max(counters.now_s, time_of(taxi_due))
             act_on_taxi(world, traffic, taxi)
         elif world.rider_slots[0].on_agenda and rider_s <= next_s:
             counters.now_s = rider_s
             plan_again(world, traffic, rider)
-            see_what_is_next(world, rider)
+            put_on_agenda(world, rider)
         elif k < count and request_s <= until_s:
             counters.now_s = request_s
             reasons[k], costs[k] = book(world, traffic, bookings, k)
@@ -86,7 +99,7 @@ def run_pooling(
 def set_places(
     flat: FlatMap, places: Records, lon: Floats, lat: Floats, node: Ints, join_m: Floats
 ) -> None:
-    """Fill in the first places."""
+    """Fill in the records of some places, from their coordinates and their nodes."""
     for i in range(len(lon)):
         set_place(flat, places[i], lon[i], lat[i], node[i], join_m[i])
 
@@ -100,20 +113,20 @@ def place_taxis(
     for slot in range(len(world.taxis)):
         taxi = world.taxis[slot]
         if (
-            taxi.doing == STANDING
+            taxi.status == STANDING
             and not taxi.events
             and taxi.shift_end_s < world.counters[0].now_s
         ):
-            withdraw(world, slot)
+            remove_gaps(world, slot)
             release(world, slot)
     for number in range(len(ids)):
         slot = next_free_taxi(world)
         take_free_taxi(world)
         taxi = world.taxis[slot]
-        taxi.id, taxi.doing = ids[number], STANDING
+        taxi.id, taxi.status = ids[number], STANDING
         taxi.there_s, taxi.shift_end_s = start_s[number], end_s[number]
         world.places[stand_of(world.terms, slot)] = places[ids[number]]
-        settle(world, traffic, slot)
+        after_plan_change(world, traffic, slot)
 
 
 @lean_kernel
@@ -126,9 +139,9 @@ def send_idle_taxis(world: World, traffic: Traffic, slots: Ints, goals: Records)
         ticks = ticks_of(traffic, world.places, stand_of(world.terms, slot), goal)
         there_s = arrive_s(traffic, world.counters[0].now_s, ticks)
         if 0 < ticks < NO_WAY and there_s + SOON_S <= world.taxis[slot].shift_end_s:
-            withdraw(world, slot)
+            remove_gaps(world, slot)
             set_off(world, traffic, slot, goal, ticks)
-            settle(world, traffic, slot)
+            after_plan_change(world, traffic, slot)
 
 
 @helper
@@ -136,13 +149,13 @@ def _keep_nearest(walks: Walks, count: int, point: Ints, walk_m: Floats) -> int:
     """Sort as many of the walks as there is room for into two rows. Returns their number."""
     kept = 0
     for i in range(count):
-        place = kept
-        while place > 0 and walk_m[place - 1] > walks.metres[i]:
-            if place < len(point):
-                point[place], walk_m[place] = point[place - 1], walk_m[place - 1]
-            place -= 1
-        if place < len(point):
-            point[place], walk_m[place] = walks.point[i], walks.metres[i]
+        index = kept
+        while index > 0 and walk_m[index - 1] > walks.metres[i]:
+            if index < len(point):
+                point[index], walk_m[index] = point[index - 1], walk_m[index - 1]
+            index -= 1
+        if index < len(point):
+            point[index], walk_m[index] = walks.point[i], walks.metres[i]
         kept = min(kept + 1, len(point))
     return kept
 

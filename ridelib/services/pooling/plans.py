@@ -20,6 +20,7 @@ from ridelib.services.pooling.ways import Traffic, arrive_s, is_same_place, set_
 def _find_turn(
     terms: Terms, places: Records, traffic: Traffic, taxi: Record, slot: int, now_s: int
 ) -> None:
+    """Note where and when a driving taxi could first turn off."""
     stand, turn = stand_of(terms, slot), turn_of(terms, slot)
     taxi.turn_found_s = now_s
     if now_s <= taxi.there_s:
@@ -39,7 +40,7 @@ def _find_turn(
 def free_from(world: World, traffic: Traffic, slot: int) -> tuple[int, int]:
     """The first place from which a taxi in service can take another way, and when it is there."""
     taxi, now_s = world.taxis[slot], world.counters[0].now_s
-    if taxi.doing != DRIVING:
+    if taxi.status != DRIVING:
         return stand_of(world.terms, slot), taxi.there_s
     if taxi.turn_found_s != now_s:
         _find_turn(world.terms, world.places, traffic, taxi, slot, now_s)
@@ -50,7 +51,7 @@ def free_from(world: World, traffic: Traffic, slot: int) -> tuple[int, int]:
 def first_arrival_s(world: World, traffic: Traffic, slot: int, first: Record) -> int:
     """When a taxi can be at the `first` event of a plan, if it makes for it as soon as it can."""
     now_s = world.counters[0].now_s
-    if world.taxis[slot].doing == NOT_IN_SERVICE:
+    if world.taxis[slot].status == NOT_IN_SERVICE:
         return int(now_s - world.terms.stop_s)
     place, there_s = free_from(world, traffic, slot)
     if is_same_place(world.places[place], world.places[first.place]):
@@ -106,7 +107,7 @@ def schedule(
 
 @helper
 def sum_of_arrivals_s(plan: Records, count: int) -> int:
-    """Over those who get off. What it grows by is the time that riders lose."""
+    """The sum of a plan's drop-off times. What it grows by is the time that riders lose."""
     total = 0
     for position in range(count):
         if plan[position].passengers < 0:

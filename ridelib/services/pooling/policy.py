@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 from ridelib._base.checks import flag, number, whole
-from ridelib.scenario import DAY_S
+from ridelib.data.tables import DAY_S
 from ridelib.services.finder import PairFinder
-from ridelib.services.policy import Policy, StopsOnTheWay
-from ridelib.services.pooling.run import PoolingRun
+from ridelib.services.policy import Policy
+from ridelib.services.pooling.service import PoolingService
 from ridelib.services.pooling.tables import Terms
+from ridelib.services.service import Service
 
 
 @dataclass(eq=False)
@@ -52,7 +53,7 @@ class Pooling(Policy):
     def name(self) -> str:
         return self._as_call(None)
 
-    def _decider(self, finder: PairFinder) -> StopsOnTheWay:
+    def _service(self, finder: PairFinder) -> Service:
         self.__post_init__()
         scenario = finder.scenario
         scenario._refuse_readings("Pooling", "seats_run_out", "walk_ratio_of")
@@ -69,4 +70,4 @@ class Pooling(Policy):
             ends_when_empty=not scenario.taxis,
             point_count=len(finder.lon),
         )
-        return PoolingRun(finder, terms)
+        return PoolingService(finder, terms)

@@ -2,7 +2,7 @@
 
 from ridelib._base.arrays import NONE, as_int64
 from ridelib._base.jit import helper, large_helper
-from ridelib.services.pooling.gaps import gap_count, publish, withdraw
+from ridelib.services.pooling.gaps import add_gaps, gap_count, remove_gaps
 from ridelib.services.pooling.insertion import Insertion, extra_s
 from ridelib.services.pooling.plans import (
     copy_events,
@@ -11,7 +11,7 @@ from ridelib.services.pooling.plans import (
     schedule,
     sum_of_arrivals_s,
 )
-from ridelib.services.pooling.riders import carry_out, new_taxi, position_of
+from ridelib.services.pooling.riders import apply_insertion, new_taxi, position_of
 from ridelib.services.pooling.search import cheapest_insertion, start_search
 from ridelib.services.pooling.tables import (
     DRIVING,
@@ -20,7 +20,7 @@ from ridelib.services.pooling.tables import (
     stand_of,
 )
 from ridelib.services.pooling.taxis import (
-    settle,
+    after_plan_change,
     turn_off,
 )
 from ridelib.services.pooling.ways import Traffic, seconds_per_tick, ticks_of
@@ -36,7 +36,7 @@ def _driving_ticks(world: World, traffic: Traffic, taxi_slot: int) -> int:
     """All that a taxi has yet to drive, from the first place where it can take another way."""
     taxi, plan, total = world.taxis[taxi_slot], world.plans[taxi_slot], 0
     for position in range(taxi.events):
-        if position == 0 and taxi.doing == DRIVING:
+        if position == 0 and taxi.status == DRIVING:
             place = free_from(world, traffic, taxi_slot)[0]
             total += ticks_of(traffic, world.places, place, plan[0].place)
         else:
@@ -46,6 +46,7 @@ def _driving_ticks(world: World, traffic: Traffic, taxi_slot: int) -> int:
 
 @helper
 def _remove_event(world: World, traffic: Traffic, taxi_slot: int, position: int) -> None:
+    """Take one event out of a plan, and measure the drive that closes the gap."""
     taxi, plan = world.taxis[taxi_slot], world.plans[taxi_slot]
     if position == 0:
         turn_off(world, traffic, taxi_slot)
@@ -53,7 +54,7 @@ def _remove_event(world: World, traffic: Traffic, taxi_slot: int, position: int)
     taxi.events -= 1
     if position < taxi.events:
         before = plan[position - 1].place if position else stand_of(world.terms, taxi_slot)
-        appears = position == 0 and taxi.doing == NOT_IN_SERVICE
+        appears = position == 0 and taxi.status == NOT_IN_SERVICE
         plan[position].ticks = (
             0 if appears else ticks_of(traffic, world.places, before, plan[position].place)
         )
@@ -64,15 +65,15 @@ def _take_out(world: World, traffic: Traffic, slot: int) -> float:
     """Take a rider out of their taxi's plan. Returns what that saves, or 0 if it cannot be."""
     taxi_slot = as_int64(world.riders[slot].taxi)
     taxi, plan = world.taxis[taxi_slot], world.plans[taxi_slot]
-    on, off = position_of(world, slot, True), position_of(world, slot, False)
-    lost_s = extra_s(world, plan[on], plan[off])
-    lost_s += sum_of_arrivals_s(plan, taxi.events) - plan[off].arrival_s
+    boarding, alighting = position_of(world, slot, True), position_of(world, slot, False)
+    lost_s = extra_s(world, plan[boarding], plan[alighting])
+    lost_s += sum_of_arrivals_s(plan, taxi.events) - plan[alighting].arrival_s
     ticks = _driving_ticks(world, traffic, taxi_slot)
-    for position in (off, on):
+    for position in (alighting, boarding):
         _remove_event(world, traffic, taxi_slot, position)
     if taxi.events:
         arrival_s = taxi.arrival_s
-        if taxi.doing != DRIVING:
+        if taxi.status != DRIVING:
             arrival_s = first_arrival_s(world, traffic, taxi_slot, plan[0])
         if not schedule(world, traffic, taxi, plan, taxi.events, arrival_s):
             return 0.0
@@ -84,6 +85,7 @@ def _take_out(world: World, traffic: Traffic, slot: int) -> float:
 
 @helper
 def _is_turn_to_plan(world: World) -> bool:
+    """Whether this rider is among the share who are planned again. See `CROWD_GAPS`."""
     counters = world.counters[0]
     counters.replans_owed += CROWD_GAPS / max(gap_count(world), CROWD_GAPS)
     if counters.replans_owed < 1:
@@ -97,25 +99,29 @@ def plan_again(world: World, traffic: Traffic, slot: int) -> None:
     """Move a rider if another insertion now costs less. If not, all is put back as it was."""
     if not _is_turn_to_plan(world):
         return
-    bench, counters, taxi_slot = world.bench, world.counters[0], as_int64(world.riders[slot].taxi)
+    scratch, counters, taxi_slot = (
+        world.scratch,
+        world.counters[0],
+        as_int64(world.riders[slot].taxi),
+    )
     taxi, plan = world.taxis[taxi_slot], world.plans[taxi_slot]
     stand = stand_of(world.terms, taxi_slot)
-    withdraw(world, taxi_slot)
-    bench.old_taxi[0], bench.old_place[0], legs = taxi, world.places[stand], counters.legs
-    copy_events(plan, 0, taxi.events, bench.old_plan, 0)
+    remove_gaps(world, taxi_slot)
+    scratch.old_taxi[0], scratch.old_place[0], legs = taxi, world.places[stand], counters.legs
+    copy_events(plan, 0, taxi.events, scratch.old_plan, 0)
 
     best = Insertion(_take_out(world, traffic, slot) - _WORTH_S, NONE, 0)
     if best.cost > 0:
-        publish(world, traffic, taxi_slot)
-        wish = start_search(world, traffic, slot)
-        best = cheapest_insertion(world, traffic, wish, slot, new_taxi(world), best)
-        withdraw(world, taxi_slot)
+        add_gaps(world, traffic, taxi_slot)
+        query = start_search(world, traffic, slot)
+        best = cheapest_insertion(world, traffic, query, slot, new_taxi(world), best)
+        remove_gaps(world, taxi_slot)
     if best.taxi == NONE:
-        world.taxis[taxi_slot], world.places[stand] = bench.old_taxi[0], bench.old_place[0]
-        copy_events(bench.old_plan, 0, taxi.events, plan, 0)
+        world.taxis[taxi_slot], world.places[stand] = scratch.old_taxi[0], scratch.old_place[0]
+        copy_events(scratch.old_plan, 0, taxi.events, plan, 0)
         counters.legs = legs
-        publish(world, traffic, taxi_slot)
+        add_gaps(world, traffic, taxi_slot)
     else:
-        carry_out(world, traffic, slot, best)
+        apply_insertion(world, traffic, slot, best)
         if best.taxi != taxi_slot:
-            settle(world, traffic, taxi_slot)
+            after_plan_change(world, traffic, taxi_slot)

@@ -18,24 +18,18 @@ from ridelib.method.pairs import (
     WALK_RATIO,
 )
 from ridelib.method.state import NO_VEHICLE
-from ridelib.services.pooling.gaps import gap_count, withdraw
+from ridelib.results.log import BOOKED, ZERO_LENGTH
+from ridelib.services.pooling.gaps import gap_count, remove_gaps
 from ridelib.services.pooling.insertion import Insertion, try_gap
 from ridelib.services.pooling.plans import (
     copy_events,
 )
 from ridelib.services.pooling.search import cheapest_insertion, start_search
-from ridelib.services.pooling.tables import (
-    DROPOFF,
-    NOT_IN_SERVICE,
-    PICKUP,
-    ZERO_LENGTH,
-    World,
-    door_of,
-)
+from ridelib.services.pooling.tables import DROPOFF, NOT_IN_SERVICE, PICKUP, World, door_of
 from ridelib.services.pooling.taxis import (
+    after_plan_change,
     next_free_taxi,
     point_at,
-    settle,
     take_free_taxi,
     turn_off,
 )
@@ -67,6 +61,7 @@ class Bookings(NamedTuple):
 def _list_options(
     world: World, bookings: Bookings, k: int, slot: int, end: int, most_m: float
 ) -> int:
+    """List where a rider could get on, or off. Returns the number of those places."""
     terms, options, count = world.terms, world.options[slot, end], 0
     if terms.doors:
         options[0].place, options[0].walk_m, options[0].walk_s = door_of(terms, slot, end), 0.0, 0
@@ -86,11 +81,11 @@ def _enter(world: World, traffic: Traffic, bookings: Bookings, k: int, slot: int
     terms, rider = world.terms, world.riders[slot]
     requests, row = bookings.requests, bookings.row[k]
     rules, now_s = rules_for_rider(terms.rules, requests, row), world.counters[0].now_s
-    rider.ticket = world.rider_slots[0].tickets
+    rider.serial = world.rider_slots[0].next_serial
     rider.row, rider.party = row, requests.passengers[row]
     rider.start_s, rider.direct_s = requests.start_s[row], bookings.direct_s[k]
     rider.direct_m, rider.booked_s, rider.tell_s = bookings.direct_m[k], now_s, now_s
-    rider.place, rider.told = NONE, False
+    rider.heap_index, rider.told = NONE, False
     if rider.direct_m == np.inf:
         return NO_ROUTE
     if not party_fits(requests.passengers[row], rules.capacity):
@@ -124,6 +119,7 @@ def _enter(world: World, traffic: Traffic, bookings: Bookings, k: int, slot: int
 
 @helper
 def position_of(world: World, slot: int, boards: bool) -> int:
+    """Where in their taxi's plan a rider gets on, or off."""
     plan, position = world.plans[world.riders[slot].taxi], 0
     while plan[position].rider != slot or (plan[position].passengers > 0) != boards:
         position += 1
@@ -132,45 +128,56 @@ def position_of(world: World, slot: int, boards: bool) -> int:
 
 @helper
 def new_taxi(world: World) -> int:
+    """The slot of a taxi that could appear for a rider. NONE in a limited fleet."""
     return next_free_taxi(world) if world.terms.ends_when_empty else NONE
 
 
 @large_helper
-def carry_out(world: World, traffic: Traffic, slot: int, best: Insertion) -> None:
-    """Give a taxi the workbench's best plan."""
+def apply_insertion(world: World, traffic: Traffic, slot: int, best: Insertion) -> None:
+    """Give a taxi the plan of the best insertion."""
     taxi = world.taxis[best.taxi]
-    if taxi.doing == NOT_IN_SERVICE and best.taxi == world.free_taxis[world.taxi_slots[0].free - 1]:
+    if (
+        taxi.status == NOT_IN_SERVICE
+        and best.taxi == world.free_taxis[world.taxi_slots[0].free - 1]
+    ):
         take_free_taxi(world)
-    withdraw(world, best.taxi)
+    remove_gaps(world, best.taxi)
     if best.position == 0:
         turn_off(world, traffic, best.taxi)
     taxi.events += 2
-    copy_events(world.bench.best_plan, 0, taxi.events, world.plans[best.taxi], 0)
+    copy_events(world.scratch.best_plan, 0, taxi.events, world.plans[best.taxi], 0)
     world.riders[slot].taxi = best.taxi
-    settle(world, traffic, best.taxi)
+    after_plan_change(world, traffic, best.taxi)
 
 
 @helper
 def _tell(world: World, slot: int) -> None:
-    """The rider's places are final, so they become the only options."""
+    """Send a rider their notice. Their places are final, so they become the only options."""
     rider, counters, options = world.riders[slot], world.counters[0], world.options[slot]
     plan = world.plans[rider.taxi]
-    on, off = plan[position_of(world, slot, True)], plan[position_of(world, slot, False)]
-    options[PICKUP, 0] = options[PICKUP, on.option]
-    options[DROPOFF, 0] = options[DROPOFF, off.option]
-    on.option = off.option = 0
+    boarding, alighting = (
+        plan[position_of(world, slot, True)],
+        plan[position_of(world, slot, False)],
+    )
+    options[PICKUP, 0] = options[PICKUP, boarding.option]
+    options[DROPOFF, 0] = options[DROPOFF, alighting.option]
+    boarding.option = alighting.option = 0
     rider.pickups = rider.dropoffs = 1
     rider.told = True
-    message = world.messages[counters.messages]
-    counters.messages += 1
-    message.ticket, message.told_s, message.departure_s = rider.ticket, rider.tell_s, on.departure_s
-    message.pickup = point_at(world.terms, on.place)
-    message.dropoff = point_at(world.terms, off.place)
-    message.walk_to_m, message.walk_from_m = options[PICKUP, 0].walk_m, options[DROPOFF, 0].walk_m
+    notice = world.notices[counters.notices]
+    counters.notices += 1
+    notice.serial, notice.row, notice.direct_m = rider.serial, rider.row, rider.direct_m
+    notice.status, notice.trip = BOOKED, NONE  # Until they get on, the taxi may change.
+    notice.told_s = notice.ready_s = rider.tell_s
+    notice.wait_s, notice.departure_s = rider.tell_s - rider.booked_s, boarding.departure_s
+    notice.pickup = point_at(world.terms, boarding.place)
+    notice.dropoff = point_at(world.terms, alighting.place)
+    notice.walk_to_m, notice.walk_from_m = options[PICKUP, 0].walk_m, options[DROPOFF, 0].walk_m
 
 
 @helper
 def _next_replan_s(world: World, rider: Record) -> int:
+    """When a rider is next planned again."""
     now_s: int = world.counters[0].now_s
     for before_s in _REPLAN_BEFORE_S:
         if rider.start_s - before_s >= now_s + _REPLAN_EVERY_S:
@@ -182,25 +189,26 @@ def _next_replan_s(world: World, rider: Record) -> int:
 
 
 @large_helper
-def see_what_is_next(world: World, slot: int) -> None:
+def put_on_agenda(world: World, slot: int) -> None:
     """Tell a rider who is due, and put them on the agenda for whatever comes next."""
     rider, now_s = world.riders[slot], world.counters[0].now_s
     if not rider.told and rider.tell_s <= now_s:
         _tell(world, slot)
     due_s = _next_replan_s(world, rider) if world.terms.replan else END_OF_TIME
-    rider.due_s = due_s if rider.told else min(due_s, rider.tell_s)
-    if rider.due_s == END_OF_TIME:
+    rider.due = due_s if rider.told else min(due_s, rider.tell_s)
+    if rider.due == END_OF_TIME:
         unschedule(world.riders, world.rider_agenda, world.rider_slots[0], slot)
     else:
         reschedule(world.riders, world.rider_agenda, world.rider_slots[0], slot)
 
 
 @helper
-def _note_call(world: World, slot: int) -> None:
-    call = world.calls[world.counters[0].calls]
+def _note_refusal(world: World, slot: int) -> None:
+    """Note that a rider was turned away, so that idle taxis may move there."""
+    refusal = world.refusals[world.counters[0].refusals]
     door = world.places[door_of(world.terms, slot, PICKUP)]
-    call.time_s, call.lon, call.lat = world.counters[0].now_s, door.lon, door.lat
-    world.counters[0].calls += 1
+    refusal.time_s, refusal.lon, refusal.lat = world.counters[0].now_s, door.lon, door.lat
+    world.counters[0].refusals += 1
 
 
 @large_helper
@@ -209,18 +217,18 @@ def book(world: World, traffic: Traffic, bookings: Bookings, k: int) -> tuple[in
     slots = world.rider_slots[0]
     slot = as_int64(world.free_riders[slots.free - 1])
     reason, nothing = _enter(world, traffic, bookings, k, slot), Insertion(np.inf, NONE, 0)
-    slots.tickets += 1
+    slots.next_serial += 1
     if reason != SERVABLE:
         return reason, np.inf
-    wish = start_search(world, traffic, slot)
-    best = cheapest_insertion(world, traffic, wish, slot, new_taxi(world), nothing)
+    query = start_search(world, traffic, slot)
+    best = cheapest_insertion(world, traffic, query, slot, new_taxi(world), nothing)
     if best.taxi == NONE:
-        if try_gap(world, traffic, wish, slot, next_free_taxi(world), 0, nothing).taxi == NONE:
+        if try_gap(world, traffic, query, slot, next_free_taxi(world), 0, nothing).taxi == NONE:
             return TOO_LATE, np.inf  # Not even a taxi of the rider's own would do.
-        if wish.start_s <= world.counters[0].now_s + NEAR_FUTURE_S:
-            _note_call(world, slot)
+        if query.start_s <= world.counters[0].now_s + NEAR_FUTURE_S:
+            _note_refusal(world, slot)
         return NO_VEHICLE, np.inf
     slots.free -= 1
-    carry_out(world, traffic, slot, best)
-    see_what_is_next(world, slot)
+    apply_insertion(world, traffic, slot, best)
+    put_on_agenda(world, slot)
     return SERVABLE, best.cost

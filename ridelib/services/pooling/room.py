@@ -6,15 +6,18 @@ import numpy as np
 
 from ridelib._base.arrays import Ints
 from ridelib._base.records import END_OF_TIME, Records, longer, stack_slots
+from ridelib.fleet.legs import LEG
+from ridelib.results.log import STOP
 from ridelib.services.pooling import tables
-from ridelib.services.pooling.gaps import FACT_ROWS, SHAPE_ROWS, SHELVES
-from ridelib.services.pooling.tables import PLACES_PER_SLOT, Gaps, Terms, Workbench, World
+from ridelib.services.pooling.gaps import BUCKETS, FACT_ROWS, SHAPE_ROWS
+from ridelib.services.pooling.tables import PLACES_PER_SLOT, Gaps, Scratch, Terms, World
+from ridelib.services.service import NOTICE
 
 _OUTBOX_SIZE = 4096
 
 
-def _workbench(longest_plan: int, most_options: int) -> Workbench:
-    return Workbench(
+def _scratch(longest_plan: int, most_options: int) -> Scratch:
+    return Scratch(
         plan=np.zeros(longest_plan, tables.EVENT),
         best_plan=np.zeros(longest_plan, tables.EVENT),
         old_plan=np.zeros(longest_plan, tables.EVENT),
@@ -27,13 +30,13 @@ def _workbench(longest_plan: int, most_options: int) -> Workbench:
 
 
 def empty_world(terms: Terms, most_options: int) -> World:
-    """With no riders, no taxis and no slots for them yet."""
+    """The tables of a run that has no riders, no taxis and no slots for them yet."""
     counters, no_slots = np.zeros(1, tables.COUNTERS), np.zeros(0, np.int32)
     counters["now_s"] = -END_OF_TIME
     gaps = Gaps(
-        shelves=np.zeros(SHELVES, tables.SHELF),
-        shape=np.zeros((SHELVES, SHAPE_ROWS, 0), np.float32),
-        facts=np.zeros((SHELVES, FACT_ROWS, 0), np.int32),
+        buckets=np.zeros(BUCKETS, tables.BUCKET),
+        shape=np.zeros((BUCKETS, SHAPE_ROWS, 0), np.float32),
+        facts=np.zeros((BUCKETS, FACT_ROWS, 0), np.int32),
         cost=np.zeros(0, np.float32),
         candidates=np.zeros(0, tables.CANDIDATE),
     )
@@ -52,11 +55,11 @@ def empty_world(terms: Terms, most_options: int) -> World:
         free_taxis=no_slots,
         taxi_agenda=no_slots,
         gaps=gaps,
-        bench=_workbench(8, most_options),
-        legs=np.zeros(_OUTBOX_SIZE, tables.LEG),
-        visits=np.zeros(_OUTBOX_SIZE, tables.VISIT),
-        messages=np.zeros(_OUTBOX_SIZE, tables.MESSAGE),
-        calls=np.zeros(_OUTBOX_SIZE, tables.CALL),
+        scratch=_scratch(8, most_options),
+        legs=np.zeros(_OUTBOX_SIZE, LEG),
+        stops=np.zeros(_OUTBOX_SIZE, STOP),
+        notices=np.zeros(_OUTBOX_SIZE, NOTICE),
+        refusals=np.zeros(_OUTBOX_SIZE, tables.REFUSAL),
     )
 
 
@@ -90,13 +93,13 @@ def with_room(world: World, more_taxis: int = 0) -> World:
     longest = int(counters.longest_plan) + 2
     if longest > world.plans.shape[1]:
         width = longest + longest // 2
-        bench = _workbench(width, world.options.shape[2])
-        visits = longer(world.visits, max(len(world.visits), 2 * width))
-        world = world._replace(plans=_wider(world.plans, width), bench=bench, visits=visits)
-    wanted = int(counters.fullest_shelf) + more_taxis + 2 * longest + 2
+        scratch = _scratch(width, world.options.shape[2])
+        stops = longer(world.stops, max(len(world.stops), 2 * width))
+        world = world._replace(plans=_wider(world.plans, width), scratch=scratch, stops=stops)
+    wanted = int(counters.fullest_bucket) + more_taxis + 2 * longest + 2
     if wanted > len(world.gaps.cost):
         size = wanted + wanted // 2 + 100
         shape, facts = _wider(world.gaps.shape, size), _wider(world.gaps.facts, size)
-        scratch = np.zeros(size, np.float32), np.zeros(SHELVES * size, tables.CANDIDATE)
-        world = world._replace(gaps=Gaps(world.gaps.shelves, shape, facts, *scratch))
+        by_gap = np.zeros(size, np.float32), np.zeros(BUCKETS * size, tables.CANDIDATE)
+        world = world._replace(gaps=Gaps(world.gaps.buckets, shape, facts, *by_gap))
     return world

@@ -5,8 +5,8 @@ import numpy as np
 from ridelib._base.arrays import NONE, Floats, as_int64, unsigned
 from ridelib._base.jit import estimate_helper, helper, large_helper
 from ridelib._base.records import Records
-from ridelib.services.pooling.estimates import MARGIN_S, Wish, estimate, scan
-from ridelib.services.pooling.gaps import POSITION_OF, SHELVES, TAXI_OF, shelf_at
+from ridelib.services.pooling.estimates import MARGIN_S, Query, estimate, scan
+from ridelib.services.pooling.gaps import BUCKETS, POSITION_OF, TAXI_OF, bucket_at
 from ridelib.services.pooling.insertion import Insertion, try_gap
 from ridelib.services.pooling.tables import DROPOFF, PICKUP, Terms, World, door_of
 from ridelib.services.pooling.ways import Traffic, flat_m, least_s_per_m, seconds_per_tick
@@ -20,6 +20,7 @@ _GAPS_AT_ONCE = 8
 
 @helper
 def _farthest_m(world: World, slot: int, end: int, count: int) -> float:
+    """How far from a door the farthest of a rider's options at that end lies."""
     door, farthest_m = world.places[door_of(world.terms, slot, end)], 0.0
     for option in world.options[slot, end, :count]:
         farthest_m = max(farthest_m, flat_m(door, world.places[option.place]))
@@ -27,12 +28,12 @@ def _farthest_m(world: World, slot: int, end: int, count: int) -> float:
 
 
 @helper
-def start_search(world: World, traffic: Traffic, slot: int) -> Wish:
-    """Get the workbench ready for a rider, and return what estimates need to know."""
+def start_search(world: World, traffic: Traffic, slot: int) -> Query:
+    """Get the scratch space ready for a rider, and return what estimates need to know."""
     terms, rider = world.terms, world.riders[slot]
     for pickup in range(rider.pickups):
         for dropoff in range(rider.dropoffs):
-            world.bench.ride_ticks[pickup, dropoff] = NONE
+            world.scratch.ride_ticks[pickup, dropoff] = NONE
     # With no choice at an end, its one place stands for the door.
     origin, destination = door_of(terms, slot, PICKUP), door_of(terms, slot, DROPOFF)
     to_m = _farthest_m(world, slot, PICKUP, rider.pickups)
@@ -42,7 +43,7 @@ def start_search(world: World, traffic: Traffic, slot: int) -> Wish:
     if rider.dropoffs == 1:
         destination, from_m = as_int64(world.options[slot, DROPOFF, 0].place), 0.0
     usual_s_per_m = traffic.usual_ticks_per_m * seconds_per_tick(traffic, world.counters[0].now_s)
-    return Wish(
+    return Query(
         origin,
         destination,
         as_int64(rider.party),
@@ -60,30 +61,33 @@ def start_search(world: World, traffic: Traffic, slot: int) -> Wish:
 
 @helper
 def _is_textbook(terms: Terms) -> bool:
+    """Whether the search must find the very cheapest insertion."""
     return terms.time_weight == 0 and not terms.replan
 
 
 @helper
-def _highest_hope(terms: Terms, wish: Wish, best: Insertion) -> float:
+def _cut_off(terms: Terms, query: Query, best: Insertion) -> float:
     """The highest estimate at which a gap may still beat the best insertion."""
-    walks_s = 2 * (wish.to_m + wish.from_m) * wish.usual_s_per_m
-    hope = best.cost + (walks_s + MARGIN_S) * (1 + terms.time_weight)
-    if wish.least_s_per_m < wish.usual_s_per_m:  # On streets or in traffic, nobody knows.
-        return np.inf if _is_textbook(terms) else hope + abs(best.cost) / 2
-    return hope
+    walks_s = 2 * (query.to_m + query.from_m) * query.usual_s_per_m
+    cut_off = best.cost + (walks_s + MARGIN_S) * (1 + terms.time_weight)
+    # On streets or in traffic the estimates are no lower bounds, so the cut-off is widened.
+    if query.least_s_per_m < query.usual_s_per_m:
+        return np.inf if _is_textbook(terms) else cut_off + abs(best.cost) / 2
+    return cut_off
 
 
 @helper
 def _gaps_to_try(terms: Terms, best: Insertion) -> float:
+    """How many of the listed gaps a search may try."""
     if _is_textbook(terms):
         return np.inf
     return _GAPS_TO_FIND if best.cost == np.inf else _GAPS_TO_IMPROVE
 
 
 @estimate_helper
-def _next_below(cost: Floats, first: int, count: int, hope: float) -> int:
-    """The first position from `first` on whose cost is below the hope, or `count`."""
-    limit = np.float32(hope)
+def _next_below(cost: Floats, first: int, count: int, cut_off: float) -> int:
+    """The first position from `first` on whose cost is below the cut-off, or `count`."""
+    limit = np.float32(cut_off)
     while first + 16 <= count:  # The processor looks at a group in one go.
         found = 0
         for i in range(unsigned(first), unsigned(first + 16)):
@@ -98,6 +102,7 @@ def _next_below(cost: Floats, first: int, count: int, hope: float) -> int:
 
 @helper
 def _move_cheapest_first(candidates: Records) -> None:
+    """Swap the candidate with the lowest estimate to the front."""
     lowest = 0
     for i in range(1, len(candidates)):
         if candidates[i].cost < candidates[lowest].cost:
@@ -110,45 +115,49 @@ def _move_cheapest_first(candidates: Records) -> None:
 
 @large_helper
 def cheapest_insertion(
-    world: World, traffic: Traffic, wish: Wish, slot: int, new_taxi: int, best: Insertion
+    world: World, traffic: Traffic, query: Query, slot: int, new_taxi: int, best: Insertion
 ) -> Insertion:
-    """Search the published gaps, and a `new_taxi` unless that is NONE, for a better insertion."""
+    """Search the table of gaps, and a `new_taxi` unless that is NONE, for a better insertion."""
     terms, gaps = world.terms, world.gaps
-    origin, destination = world.places[wish.origin], world.places[wish.destination]
+    origin, destination = world.places[query.origin], world.places[query.destination]
     if new_taxi != NONE:
-        best = try_gap(world, traffic, wish, slot, new_taxi, as_int64(0), best)
+        best = try_gap(world, traffic, query, slot, new_taxi, as_int64(0), best)
         if best.taxi == new_taxi:  # At the same cost, a taxi that is in service goes first.
             best = Insertion(best.cost + _TIE_S, best.taxi, best.position)
 
-    # List the gaps that have a hope. A few that look far better than the best are tried at once,
+    # List the gaps below the cut-off. A few that look far better than the best are tried at once,
     # since each success rules out more of the others.
-    hope, listed, tried = _highest_hope(terms, wish, best), 0, 0
-    for back in range(SHELVES):
-        shelf = (shelf_at(wish.start_s) - back) % SHELVES  # The likeliest go first.
-        span, facts = gaps.shelves[shelf], gaps.facts[shelf]
-        if span.count == 0 or span.leave_s > wish.latest_departure_s or span.limit_s < wish.start_s:
+    cut_off, listed, tried = _cut_off(terms, query, best), 0, 0
+    for earlier in range(BUCKETS):
+        bucket = (bucket_at(query.start_s) - earlier) % BUCKETS  # The likeliest go first.
+        span, facts = gaps.buckets[bucket], gaps.facts[bucket]
+        if (
+            span.count == 0
+            or span.leave_s > query.latest_departure_s
+            or span.limit_s < query.start_s
+        ):
             continue
-        scan(gaps, shelf, wish, origin, destination, world.counters[0])
-        gap = _next_below(gaps.cost, as_int64(0), span.count, hope)
+        scan(gaps, bucket, query, origin, destination, world.counters[0])
+        gap = _next_below(gaps.cost, as_int64(0), span.count, cut_off)
         while gap < span.count:
             taxi, position = as_int64(facts[TAXI_OF, gap]), as_int64(facts[POSITION_OF, gap])
-            cost = estimate(world, wish, taxi, position)
+            cost = estimate(world, query, taxi, position)
             if cost < 0.7 * best.cost and tried < _GAPS_AT_ONCE:
-                best = try_gap(world, traffic, wish, slot, taxi, position, best)
-                hope, tried = _highest_hope(terms, wish, best), tried + 1
-            elif cost < hope:
+                best = try_gap(world, traffic, query, slot, taxi, position, best)
+                cut_off, tried = _cut_off(terms, query, best), tried + 1
+            elif cost < cut_off:
                 candidate = gaps.candidates[listed]
                 candidate.cost, candidate.taxi, candidate.position = cost, taxi, position
                 listed += 1
-            gap = _next_below(gaps.cost, gap + 1, span.count, hope)
+            gap = _next_below(gaps.cost, gap + 1, span.count, cut_off)
 
     for tried in range(listed):
         is_in_order = tried < _GAPS_TO_IMPROVE or not _is_textbook(terms)
         if is_in_order:
             _move_cheapest_first(gaps.candidates[tried:listed])
         candidate = gaps.candidates[tried]
-        if candidate.cost < _highest_hope(terms, wish, best) and tried < _gaps_to_try(terms, best):
-            best = try_gap(world, traffic, wish, slot, candidate.taxi, candidate.position, best)
+        if candidate.cost < _cut_off(terms, query, best) and tried < _gaps_to_try(terms, best):
+            best = try_gap(world, traffic, query, slot, candidate.taxi, candidate.position, best)
         elif is_in_order:
             break
     return best

@@ -6,13 +6,11 @@ import numpy as np
 
 from ridelib._base.arrays import Floats, Ints
 from ridelib._base.jit import helper
-from ridelib._base.records import Records, record_type
+from ridelib._base.records import END_OF_TIME, Records, record_type
 from ridelib.method.constraints import Rules
-from ridelib.method.state import NO_VEHICLE
 
 PICKUP, DROPOFF = range(2)
 UNUSED, NOT_IN_SERVICE, STANDING, DRIVING = range(4)  # What a taxi is doing.
-ZERO_LENGTH = NO_VEHICLE + 1  # One more reason to be unserved: the trip ends where it starts.
 # A search takes time with the square of a plan's length, so a plan this long takes no more riders.
 MOST_RIDERS_IN_A_PLAN = 300
 
@@ -28,16 +26,16 @@ PLACE = record_type(
 # A place at which a rider could get on, or off.
 OPTION = record_type(walk_m=np.float64, place=np.int32, walk_s=np.int32)
 RIDER = record_type(
-    ticket=np.int64,  # Counts all requests in order.
+    serial=np.int64,  # Counts all requests in order.
     row=np.int64,  # In `Requests`.
-    due_s=np.int64,  # When the rider is next told or planned again.
+    due=np.int64,  # When the rider is next told or planned again.
     start_s=np.int64,
     direct_s=np.int64,
     booked_s=np.int64,
     tell_s=np.int64,  # When the pick-up place is, or was, told.
     direct_m=np.float64,
     most_walk_m=np.float64,  # Of both walks together.
-    place=np.int32,  # On the agenda.
+    heap_index=np.int32,  # On the agenda.
     party=np.int32,
     taxi=np.int32,
     pickups=np.int32,  # How many options there are.
@@ -61,78 +59,42 @@ EVENT = record_type(
     starts_stop=np.bool_,
 )
 TAXI = record_type(
-    ticket=np.int64,
-    due_s=np.int64,  # In half seconds: arrivals go before a second's requests, departures after.
+    serial=np.int64,
+    due=np.int64,  # The `event_key` of its next arrival or departure.
     there_s=np.int64,  # Since when it is at its place, or when it left that.
     arrival_s=np.int64,  # The end of the leg that it is driving.
     turn_s=np.int64,  # When it is at the place where it could turn off.
-    turn_found_s=np.int64,  # The moment for which that was worked out.
+    turn_found_s=np.int64,  # The moment for which `turn_s` was worked out.
     shift_end_s=np.int64,
     trip=np.int64,  # Its run from empty to empty.
     node=np.int64,  # On streets: how far along its leg it is known to be.
     node_m=np.float64,
     leg_m=np.float64,
     id=np.int32,
-    place=np.int32,  # On the agenda.
-    doing=np.int32,
+    heap_index=np.int32,  # On the agenda.
+    status=np.int32,
     aboard=np.int32,
     events=np.int32,
     gap=np.int32,  # Where `Gaps` has the gap before its first event, or NONE.
 )
-LEG = record_type(
-    taxi=np.int64,
-    trip=np.int64,  # NONE for an empty drive.
-    passengers=np.int64,
-    start_s=np.int64,
-    end_s=np.int64,
-    origin_lon=np.float64,
-    origin_lat=np.float64,
-    destination_lon=np.float64,
-    destination_lat=np.float64,
-    metres=np.float64,
-)
-# A rider who has got on or off.
-VISIT = record_type(
-    taxi=np.int64,
-    trip=np.int64,
-    row=np.int64,
-    point=np.int64,  # NONE for a door.
-    arrival_s=np.int64,
-    departure_s=np.int64,
-    told_s=np.int64,
-    lon=np.float64,
-    lat=np.float64,
-    walk_m=np.float64,
-    boards=np.bool_,
-)
-# What a rider is told. The departure is the one planned then.
-MESSAGE = record_type(
-    ticket=np.int64,
-    told_s=np.int64,
-    pickup=np.int64,
-    dropoff=np.int64,
-    departure_s=np.int64,
-    walk_to_m=np.float64,
-    walk_from_m=np.float64,
-)
-# Where a request has needed a taxi that was empty.
-CALL = record_type(time_s=np.int64, lon=np.float64, lat=np.float64)
-# How many gaps a shelf has, and the span of time that they cover at most.
-SHELF = record_type(count=np.int64, leave_s=np.int64, limit_s=np.int64)
+# A request that was turned away for lack of a taxi, and its origin.
+REFUSAL = record_type(time_s=np.int64, lon=np.float64, lat=np.float64)
+# How many gaps a bucket has, and the span of time that they cover at most.
+BUCKET = record_type(count=np.int64, leave_s=np.int64, limit_s=np.int64)
 # A gap that is worth trying, with its estimate.
 CANDIDATE = record_type(cost=np.float64, taxi=np.int64, position=np.int64)
-SLOTS = record_type(on_agenda=np.int64, free=np.int64, tickets=np.int64)
+SLOTS = record_type(on_agenda=np.int64, free=np.int64, next_serial=np.int64)
 COUNTERS = record_type(
     now_s=np.int64,
     first_s=np.int64,  # `Gaps` counts time from this.
     entered=np.int64,  # Endless taxis that have entered service.
     trips=np.int64,
-    fullest_shelf=np.int64,
+    fullest_bucket=np.int64,
     longest_plan=np.int64,
     legs=np.int64,
-    visits=np.int64,
-    messages=np.int64,
-    calls=np.int64,
+    stops=np.int64,
+    notices=np.int64,
+    refusals=np.int64,
     replans_owed=np.float64,
 )
 
@@ -154,14 +116,14 @@ class Terms(NamedTuple):
 class Gaps(NamedTuple):
     """All gaps of all plans that could take a pick-up. See `gaps.py`."""
 
-    shelves: Records
-    shape: Floats  # By shelf, row and column, like the next.
+    buckets: Records
+    shape: Floats  # By bucket, row and column, like the next.
     facts: Ints
-    cost: Floats  # Scratch space for one shelf.
+    cost: Floats  # Scratch space for one bucket.
     candidates: Records  # Scratch space for all.
 
 
-class Workbench(NamedTuple):
+class Scratch(NamedTuple):
     """Scratch space for one search."""
 
     plan: Records  # The one in hand.
@@ -175,7 +137,7 @@ class Workbench(NamedTuple):
 
 
 class World(NamedTuple):
-    """The places are the meeting points, then five for each slot: see the functions below."""
+    """All tables of a run. Its places are the meeting points, and then five for each slot."""
 
     counters: Records  # One record.
     terms: Terms
@@ -191,14 +153,28 @@ class World(NamedTuple):
     free_taxis: Ints
     taxi_agenda: Ints
     gaps: Gaps
-    bench: Workbench
+    scratch: Scratch
     legs: Records
-    visits: Records
-    messages: Records
-    calls: Records
+    stops: Records
+    notices: Records
+    refusals: Records
 
 
 PLACES_PER_SLOT = 5
+ARRIVAL, DEPARTURE = range(2)  # Within a second, taxis arrive before any leaves.
+LAST_SECOND = END_OF_TIME - 1  # The last whose `event_key` fits 64 bits.
+
+
+@helper
+def event_key(time_s: int, kind: int) -> int:
+    """One number that orders taxis' arrivals and departures."""
+    return 2 * time_s + kind
+
+
+@helper
+def time_of(key: int) -> int:
+    """The second of an `event_key`."""
+    return key // 2
 
 
 @helper

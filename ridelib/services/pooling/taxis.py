@@ -3,17 +3,18 @@
 from ridelib._base.arrays import NONE, as_int64
 from ridelib._base.jit import helper, large_helper
 from ridelib._base.records import END_OF_TIME, Record, reschedule, unschedule
-from ridelib.services.pooling.gaps import publish, withdraw
+from ridelib.services.pooling.gaps import add_gaps, remove_gaps
 from ridelib.services.pooling.plans import copy_events, free_from
 from ridelib.services.pooling.tables import (
+    ARRIVAL,
+    DEPARTURE,
     DRIVING,
-    DROPOFF,
     NOT_IN_SERVICE,
-    PICKUP,
     STANDING,
     UNUSED,
     Terms,
     World,
+    event_key,
     goal_of,
     stand_of,
 )
@@ -32,8 +33,8 @@ def next_free_taxi(world: World) -> int:
     slots = world.taxi_slots[0]
     slot: int = as_int64(world.free_taxis[slots.free - 1])
     taxi = world.taxis[slot]
-    taxi.ticket, taxi.doing, taxi.aboard, taxi.events = slots.tickets, NOT_IN_SERVICE, 0, 0
-    taxi.id = taxi.place = taxi.gap = taxi.trip = NONE
+    taxi.serial, taxi.status, taxi.aboard, taxi.events = slots.next_serial, NOT_IN_SERVICE, 0, 0
+    taxi.id = taxi.heap_index = taxi.gap = taxi.trip = NONE
     taxi.there_s, taxi.shift_end_s = -END_OF_TIME, END_OF_TIME
     return slot
 
@@ -42,50 +43,51 @@ def next_free_taxi(world: World) -> int:
 def take_free_taxi(world: World) -> None:
     """Take the slot that `next_free_taxi` has returned."""
     world.taxi_slots[0].free -= 1
-    world.taxi_slots[0].tickets += 1
+    world.taxi_slots[0].next_serial += 1
 
 
 @helper
 def release(world: World, slot: int) -> None:
     """A taxi with no plan and no gaps leaves service, and its slot is free."""
     slots = world.taxi_slots[0]
-    world.taxis[slot].doing = UNUSED
+    world.taxis[slot].status = UNUSED
     world.free_taxis[slots.free] = slot
     slots.free += 1
 
 
 @helper
 def _is_at_first_stop(world: World, slot: int) -> bool:
+    """Whether a taxi stands where its plan begins, or can appear there."""
     stand = world.places[stand_of(world.terms, slot)]
     first = world.places[world.plans[slot, 0].place]
-    return world.taxis[slot].doing == NOT_IN_SERVICE or is_same_place(stand, first)
+    return world.taxis[slot].status == NOT_IN_SERVICE or is_same_place(stand, first)
 
 
 @large_helper
-def settle(world: World, traffic: Traffic, slot: int) -> None:
-    """A taxi's plan has changed, and its gaps are withdrawn. Publish them, and see what is next.
+def after_plan_change(world: World, traffic: Traffic, slot: int) -> None:
+    """A taxi's plan has changed, and its gaps are removed. Add the new ones, and see what is next.
 
     An empty taxi sets off at the last moment, since until then its plan may change.
     """
     taxi, first, counters = world.taxis[slot], world.plans[slot, 0], world.counters[0]
     counters.longest_plan = max(counters.longest_plan, taxi.events)
-    if taxi.doing == DRIVING:
-        taxi.due_s = 2 * taxi.arrival_s
+    if taxi.status == DRIVING:
+        taxi.due = event_key(taxi.arrival_s, ARRIVAL)
     elif taxi.events == 0:
         unschedule(world.taxis, world.taxi_agenda, world.taxi_slots[0], slot)
         if world.terms.ends_when_empty:
             release(world, slot)
     elif _is_at_first_stop(world, slot):
-        taxi.due_s = 2 * first.departure_s + 1
+        taxi.due = event_key(first.departure_s, DEPARTURE)
     else:
         leave_s = max(taxi.there_s, counters.now_s)
         if taxi.aboard == 0:
             there_s = first.departure_s - world.terms.stop_s
             leave_s = max(leave_s, last_start_s(traffic, there_s, as_int64(first.ticks)))
-        taxi.due_s = 2 * leave_s + 1
-    if taxi.doing == DRIVING or taxi.events > 0:
+        taxi.due = event_key(leave_s, DEPARTURE)
+    if taxi.status == DRIVING or taxi.events > 0:
         reschedule(world.taxis, world.taxi_agenda, world.taxi_slots[0], slot)
-    publish(world, traffic, slot)
+    add_gaps(world, traffic, slot)
 
 
 @helper
@@ -102,13 +104,13 @@ def _end_leg(world: World, traffic: Traffic, slot: int, place: int, end_s: int) 
         leg.destination_lon, leg.destination_lat = end.lon, end.lat
         leg.metres = metres_of(traffic, world.places, stand, place)
     world.places[stand] = world.places[place]
-    taxi.doing, taxi.there_s = STANDING, end_s
+    taxi.status, taxi.there_s = STANDING, end_s
 
 
 @large_helper
 def turn_off(world: World, traffic: Traffic, slot: int) -> None:
     """If a taxi is driving, end its leg at the first place where it can take another way."""
-    if world.taxis[slot].doing == DRIVING:
+    if world.taxis[slot].status == DRIVING:
         place, there_s = free_from(world, traffic, slot)
         _end_leg(world, traffic, slot, place, there_s)
 
@@ -118,24 +120,24 @@ def set_off(world: World, traffic: Traffic, slot: int, goal: int, ticks: int) ->
     """A standing taxi starts to drive to a place, now."""
     taxi, stand, now_s = world.taxis[slot], stand_of(world.terms, slot), world.counters[0].now_s
     world.places[goal_of(world.terms, slot)] = world.places[goal]
-    taxi.doing, taxi.there_s, taxi.arrival_s = DRIVING, now_s, arrive_s(traffic, now_s, ticks)
+    taxi.status, taxi.there_s, taxi.arrival_s = DRIVING, now_s, arrive_s(traffic, now_s, ticks)
     taxi.leg_m, taxi.turn_found_s = metres_of(traffic, world.places, stand, goal), -END_OF_TIME
     taxi.node, taxi.node_m = world.places[stand].node, world.places[stand].join_m
 
 
 @helper
 def _let_on_or_off(world: World, taxi: Record, event: Record, arrival_s: int) -> None:
+    """Carry out one event, and write it into the log's stops."""
     counters, rider, boards = world.counters[0], world.riders[event.rider], event.passengers > 0
     if boards and taxi.aboard == 0:
         taxi.trip = counters.trips
         counters.trips += 1
     taxi.aboard += event.passengers
-    visit, place = world.visits[counters.visits], world.places[event.place]
-    counters.visits += 1
-    visit.taxi, visit.trip, visit.row, visit.boards = taxi.id, taxi.trip, rider.row, boards
-    visit.arrival_s, visit.departure_s, visit.told_s = arrival_s, counters.now_s, rider.tell_s
-    visit.point, visit.lon, visit.lat = point_at(world.terms, event.place), place.lon, place.lat
-    visit.walk_m = world.options[event.rider, PICKUP if boards else DROPOFF, event.option].walk_m
+    stop, place = world.stops[counters.stops], world.places[event.place]
+    counters.stops += 1
+    stop.taxi, stop.trip, stop.row, stop.boards = taxi.id, taxi.trip, rider.row, boards
+    stop.arrival_s, stop.departure_s = arrival_s, counters.now_s
+    stop.point, stop.lon, stop.lat = point_at(world.terms, event.place), place.lon, place.lat
     slots = world.rider_slots[0]
     if boards:
         unschedule(world.riders, world.rider_agenda, slots, as_int64(event.rider))
@@ -148,9 +150,9 @@ def _let_on_or_off(world: World, taxi: Record, event: Record, arrival_s: int) ->
 def _finish_stop(world: World, slot: int) -> None:
     """All who get off at the first stop do so, then all who get on."""
     taxi, plan, counters = world.taxis[slot], world.plans[slot], world.counters[0]
-    if taxi.doing == NOT_IN_SERVICE:
+    if taxi.status == NOT_IN_SERVICE:
         world.places[stand_of(world.terms, slot)] = world.places[plan[0].place]
-        taxi.doing, taxi.id = STANDING, counters.entered
+        taxi.status, taxi.id = STANDING, counters.entered
         counters.entered += 1
     arrival_s = taxi.there_s
     if arrival_s == -END_OF_TIME:  # It has just appeared, or has always stood here.
@@ -177,8 +179,8 @@ def _finish_stop(world: World, slot: int) -> None:
 def act_on_taxi(world: World, traffic: Traffic, slot: int) -> None:
     """A taxi is due: it arrives, or it leaves."""
     taxi, first = world.taxis[slot], world.plans[slot, 0]
-    withdraw(world, slot)
-    if taxi.doing == DRIVING:
+    remove_gaps(world, slot)
+    if taxi.status == DRIVING:
         _end_leg(world, traffic, slot, goal_of(world.terms, slot), taxi.arrival_s)
         first.ticks = 0
     elif not _is_at_first_stop(world, slot):
@@ -187,4 +189,4 @@ def act_on_taxi(world: World, traffic: Traffic, slot: int) -> None:
         _finish_stop(world, slot)
         if taxi.aboard:
             set_off(world, traffic, slot, as_int64(first.place), as_int64(first.ticks))
-    settle(world, traffic, slot)
+    after_plan_change(world, traffic, slot)

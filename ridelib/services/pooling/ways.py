@@ -49,6 +49,7 @@ def flat_m(a: Record, b: Record) -> float:
 
 @helper
 def _line_m(a: Record, b: Record) -> float:
+    """The Haversine distance between two places."""
     return arc_m(b.lon - a.lon, b.lat - a.lat, a.cos_lat * b.cos_lat)
 
 
@@ -165,7 +166,7 @@ def last_start_s(traffic: Traffic, arrival_s: int, ticks: int) -> int:
 
 @helper
 def seconds_per_tick(traffic: Traffic, now_s: int) -> float:
-    """In the traffic of this hour."""
+    """How long a tick of the traffic clock lasts at a time."""
     return float(1 / (tick_at(traffic.clock, now_s + 1) - tick_at(traffic.clock, now_s)))
 
 

@@ -14,6 +14,7 @@ import ridelib as rl
 from ridelib.data.tables import Timeline, request_arrays
 from ridelib.method.state import empty_answers
 from ridelib.services.finder import PairFinder, event_order
+from ridelib.services.incoming import Incoming
 from ridelib.services.pooling import plain, tables
 from ridelib.services.pooling.plans import free_from
 from tests import reference
@@ -135,17 +136,17 @@ def plain_taxis(run):
         return float(world.places[place]["lon"]), float(world.places[place]["lat"])
 
     copy = world._replace(taxis=world.taxis.copy(), places=world.places.copy())
-    in_service = np.isin(world.taxis["doing"], (tables.STANDING, tables.DRIVING))
+    in_service = np.isin(world.taxis["status"], (tables.STANDING, tables.DRIVING))
     for slot in np.flatnonzero(in_service | (world.taxis["events"] > 0)):
         taxi, place, there_s = world.taxis[slot], None, -math.inf
-        if taxi["doing"] != tables.NOT_IN_SERVICE:
+        if taxi["status"] != tables.NOT_IN_SERVICE:
             turn, there_s = free_from(copy, run.traffic, slot)
             place = float(copy.places[turn]["lon"]), float(copy.places[turn]["lat"])
         plan = tuple(
             plain.Event(e.rider, at(e.place), e.passengers, e.earliest_s, e.latest_s)
             for e in world.plans[slot, : taxi["events"]]
         )
-        arrival_s = taxi["arrival_s"] if taxi["doing"] == tables.DRIVING and plan else None
+        arrival_s = taxi["arrival_s"] if taxi["status"] == tables.DRIVING and plan else None
         taxis.append(
             plain.Taxi(place, there_s, taxi["aboard"], plan, arrival_s, taxi["shift_end_s"])
         )
@@ -193,7 +194,7 @@ def test_the_plain_insertion_finds_nothing_cheaper(
     requests, points, scenario = instance(scenario, policy, fleet, seed, centre, on_streets, 40)
     requests = requests.drop(columns="max_walk_s", errors="ignore")
     arrays, riders = request_arrays(requests), reference.plain_requests(requests)
-    run, answers = policy._decider(PairFinder(points, scenario)), empty_answers(len(requests))
+    run, answers = policy._service(PairFinder(points, scenario)), empty_answers(len(requests))
     run.begin(Timeline(), arrays, arrays.start_s)
     places = [] if points is None else reference.plain_points(points)
 
@@ -203,13 +204,13 @@ def test_the_plain_insertion_finds_nothing_cheaper(
 
     for row in event_order(arrays.request_s):
         rider, expected = riders[row], math.inf
-        run.tell(rider.request_s)
-        for shifts, _ in run.rota.turns(arrays, np.array([row])) if run.rota else ():
+        run.pass_time(rider.request_s)
+        for shifts, _ in run.rota.turns(arrays, np.array([row])):
             run._place(shifts)
         if not reference.off_network(rider, scenario):
             limits = scenario.capacity, scenario.stop_s, policy.time_weight, not scenario.taxis
             service = plain.Service(rider.request_s, drive_s, *limits)
             choices = list(plain_choices(rider, places, policy, scenario, drive_s))
             expected = plain.cheapest_cost(plain_taxis(run), choices, service)
-        run.book(arrays, np.array([row]), answers)
+        run.book(Incoming(run.finder, arrays, np.array([row])), answers)
         assert run.costs[0] == pytest.approx(expected, abs=0.05)

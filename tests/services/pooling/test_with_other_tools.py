@@ -90,13 +90,13 @@ def test_it_is_saved_and_read_from_text(tmp_path):
 
 
 def test_compare_gives_the_runs_figures_and_says_what_does_not_apply(result):
-    runs = rl.compare(REQUESTS, POINTS, [rl.Nearest(), rl.Pooling()], SCENARIO, overall=True)
+    runs = rl.compare(REQUESTS, POINTS, [rl.Nearest(), rl.Pooling()], SCENARIO)
     assert runs.iloc[1][result.overall.index].tolist() == result.overall.tolist()
     assert "saved km do not apply" in rl.headline(runs) and "nan" not in rl.headline(runs)
     with pytest.warns(UserWarning, match="saved_km does not apply to Pooling"):
         rl.gains(runs)
     assert rl.gains(runs, kpi="all_km").loc["Pooling", "gain_pct"] < 0
-    at_doors = rl.compare(REQUESTS, None, [rl.Pooling()], SCENARIO, overall=True)
+    at_doors = rl.compare(REQUESTS, None, [rl.Pooling()], SCENARIO)
     assert rl.headline(at_doors).count("Pooling serves") == 1
     with pytest.raises(ValueError, match="do not apply to Pooling"):
         rl.plot.bound(runs.set_index("policy")["saved_km"], 100)
@@ -105,7 +105,7 @@ def test_compare_gives_the_runs_figures_and_says_what_does_not_apply(result):
 def test_a_sweep_over_the_seats():
     seats = {f"{n} seats": rl.Scenario(capacity=n) for n in (2, 6)}
     runs = rl.sweep(
-        town_trips(0, 50), town_trips(1, 300), seats, [rl.Pooling()], city=TOWN, overall=True
+        town_trips(0, 50), town_trips(1, 300), seats, [rl.Pooling()], city=TOWN
     )
     assert runs["km_cut"][0] < runs["km_cut"][1]
 
@@ -120,7 +120,7 @@ def test_a_study_keeps_its_runs(tmp_path, capsys):
 
 
 @pytest.mark.parametrize(
-    ("call", "message"),
+    ("refusal", "message"),
     [
         (lambda run: run.rides(), "stop on the way"),
         (lambda run: rl.maps.use(run, TOWN), "stop on the way"),
@@ -135,17 +135,13 @@ def test_a_study_keeps_its_runs(tmp_path, capsys):
         (lambda _: rl.hindsight(REQUESTS, None, SCENARIO), "says nothing of rl.Pooling"),
         (lambda _: rl.simulate(REQUESTS, None, rl.Nearest(), SCENARIO), "needs meeting points"),
         (lambda _: rl.simulate(REQUESTS, None, rl.Pooling(doors=False), SCENARIO), "needs meeting"),
-        (
-            lambda _: rl.maps.route(rl.simulate(REQUESTS, POINTS, rl.Nearest(), SCENARIO)),
-            "no taxi stops",
-        ),
         (lambda _: rl.Pooling(time_weight=-1), "time_weight"),
         (lambda _: rl.Pooling(replan="no"), "replan"),
     ],
 )
-def test_what_does_not_apply_says_so(result, call, message):
+def test_what_does_not_apply_says_so(result, refusal, message):
     with pytest.raises((TypeError, ValueError), match=message):
-        call(result)
+        refusal(result)
 
 
 @pytest.mark.filterwarnings("ignore:.*meeting points lie over", "ignore:The streets have no")

@@ -1,5 +1,7 @@
 """A policy from a user's own function, in plain Python or compiled with Numba."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numba
@@ -8,7 +10,6 @@ from numba.extending import is_jitted
 
 from ridelib._base.arrays import NONE, Ints
 from ridelib.data.tables import as_datetimes
-from ridelib.fleet.state import FleetState
 from ridelib.method.algorithm import Supply, answer_requests
 from ridelib.method.state import State
 from ridelib.services.direct.custom.choice import (
@@ -19,9 +20,10 @@ from ridelib.services.direct.custom.choice import (
     position_and_departure,
 )
 from ridelib.services.direct.custom.situation import situation
+from ridelib.services.direct.service import DirectService
 from ridelib.services.finder import Batch, PairFinder
-from ridelib.services.policy import Decider, DecidesAtOnce, supply_of
 from ridelib.services.popularity import UsesPopularity
+from ridelib.services.service import Service
 
 # Algorithm 1 around a user's compiled function. That may change at any time, so it is never cached.
 _answer_uncached: Any = numba.njit(getattr(answer_requests, "py_func", answer_requests))
@@ -69,14 +71,15 @@ class Custom(UsesPopularity):
     def __repr__(self) -> str:
         return f"Custom({self.name})"
 
-    def _decider(self, finder: PairFinder) -> Decider:
+    def _service(self, finder: PairFinder) -> Service:
         if self._popularity:
             self._require_fit(finder)
-        return _CustomDecider(self, finder)
+        return _CustomService(self, finder)
 
 
-class _CustomDecider(DecidesAtOnce):
+class _CustomService(DirectService):
     def __init__(self, policy: Custom, finder: PairFinder) -> None:
+        super().__init__(finder)
         self.name, self.choose, self.nearby = policy.name, policy._choose, policy._nearby
         self.popularity = policy._popularity
         self.around = finder.surroundings(finder.rules.max_walk_m)
@@ -92,10 +95,10 @@ class _CustomDecider(DecidesAtOnce):
         popularity = self._popularity_of(batch)
         return CompiledChoice(self.choose, popularity, self.around, self.nearby, self.last_choice)
 
-    def advance(self, state: State, k: int, batch: Batch, fleet: FleetState | None) -> int:
+    def advance(self, state: State, k: int, batch: Batch) -> int:
         self.last_choice[REQUEST] = self.stopped_at[0] = NONE
         try:
-            k = self._answer(state, k, batch, supply_of(fleet))
+            k = self._answer(state, k, batch, self.supply)
         except Exception as error:
             unfitted = "" if self.popularity else " It is not fitted, so pairs.popularity is None."
             error.add_note(f"This happened in the policy {self.name}.{unfitted}")

@@ -8,11 +8,10 @@ from scipy import sparse
 
 from ridelib._base.arrays import Floats, Ints
 from ridelib.data.city import metres_per_degree
-from ridelib.data.tables import COORDINATES, frozen
+from ridelib.data.tables import COORDINATES, DAY_S, frozen
 from ridelib.method.constraints import Requests, Rules
 from ridelib.method.nearby_points import MAX_POINTS_IN_REACH, build_index
 from ridelib.method.popularity import sum_pairs
-from ridelib.scenario import DAY_S
 from ridelib.services.direct.lookahead.forecast import (
     LEAD_STEP_S,
     RIDERS,

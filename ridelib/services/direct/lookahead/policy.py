@@ -10,14 +10,16 @@ from ridelib._base.archives import Tables
 from ridelib._base.arrays import Floats
 from ridelib._base.checks import one_of, whole
 from ridelib.data.frames import takes_tables
-from ridelib.data.tables import as_datetimes, request_arrays
+from ridelib.data.tables import DAY_S, as_datetimes, request_arrays
 from ridelib.method.state import State
-from ridelib.scenario import DAY_S, Scenario
+from ridelib.scenario import Scenario
 from ridelib.services.direct.lookahead.choice import LookaheadChoice, appraise, make_appraisal
 from ridelib.services.direct.lookahead.fitting import fit_forecast, flat_rules
 from ridelib.services.direct.lookahead.forecast import Forecast, look_up_demand
+from ridelib.services.direct.service import DirectService
 from ridelib.services.finder import Batch, PairFinder
-from ridelib.services.policy import OBJECTIVES, Decider, DecidesAtOnce, FittedOn, Policy, Scores
+from ridelib.services.policy import OBJECTIVES, FittedOn, Policy
+from ridelib.services.service import Scores, Service
 from ridelib.streets.distances import check_coverage
 
 DEPENDS_ON = ("max_walk_s", "walk_speed_kmh", "walking_combined", "max_walk_ratio", "capacity")
@@ -64,7 +66,7 @@ class Lookahead(Policy):
     @takes_tables
     def fit(self, history: pd.DataFrame, points: pd.DataFrame, scenario: Scenario) -> Self:
         finder, arrays = PairFinder(points, scenario), request_arrays(history, "history")
-        check_coverage(scenario, arrays, "history requests")
+        check_coverage(scenario.streets, arrays, "history requests")
         fitted_on = FittedOn.of(finder, DEPENDS_ON, arrays.wall_start_s)
         self._forecast, self._fitted_on = fit_forecast(finder, arrays), fitted_on
         return self
@@ -79,17 +81,18 @@ class Lookahead(Policy):
     def _restore(self, tables: Tables, fitted_on: FittedOn) -> None:
         self._forecast, self._fitted_on = Forecast(**tables), fitted_on
 
-    def _decider(self, finder: PairFinder) -> Decider:
+    def _service(self, finder: PairFinder) -> Service:
         self.__post_init__()
         finder.scenario._refuse_readings("Lookahead", "walk_ratio_of")
         self._require_fit(finder)
         assert self._forecast is not None
-        return _LookaheadDecider(self, self._forecast, finder)
+        return _LookaheadService(self, self._forecast, finder)
 
 
-class _LookaheadDecider(DecidesAtOnce):
+class _LookaheadService(DirectService):
     def __init__(self, policy: Lookahead, forecast: Forecast, finder: PairFinder) -> None:
-        self.forecast, self.finder = forecast, finder
+        super().__init__(finder)
+        self.forecast = forecast
         self.counts_own_km = policy.objective == "vehicle_km"
         self.appraisal = make_appraisal(
             forecast,

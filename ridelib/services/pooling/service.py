@@ -4,18 +4,19 @@ import numpy as np
 
 from ridelib._base.arrays import Floats, Ints
 from ridelib._base.records import END_OF_TIME, Records
-from ridelib.data.tables import Timeline
+from ridelib.data.tables import DAY_S, Timeline
 from ridelib.fleet.clock import TICKS_PER_S
 from ridelib.fleet.rebalancing import QUIET_S, REBALANCE_EVERY_S
 from ridelib.fleet.roads import check_fleet_is_near
-from ridelib.fleet.shifts import NO_SHIFTS, Rota, Shifts
+from ridelib.fleet.shifts import Shifts
 from ridelib.method.constraints import Requests
 from ridelib.method.pairs import SERVABLE
 from ridelib.method.popularity import walking_limits_only
 from ridelib.method.state import UNSERVED, Answers
-from ridelib.scenario import DAY_S, Scenario
+from ridelib.results.log import BOOKED
+from ridelib.scenario import Scenario
 from ridelib.services.finder import PairFinder
-from ridelib.services.policy import BOOKED, Driven, StopsOnTheWay
+from ridelib.services.incoming import Incoming
 from ridelib.services.pooling.gaps import LONGEST_RUN_YEARS
 from ridelib.services.pooling.loop import (
     list_walks,
@@ -27,14 +28,14 @@ from ridelib.services.pooling.loop import (
 from ridelib.services.pooling.rebalancing import moves, remembered
 from ridelib.services.pooling.riders import Bookings
 from ridelib.services.pooling.room import empty_world, with_room
-from ridelib.services.pooling.tables import PLACE, Terms
+from ridelib.services.pooling.tables import PLACE, REFUSAL, Terms
 from ridelib.services.pooling.ways import AlongLines, AlongRoads, FlatMap, Traffic, Ways
+from ridelib.services.service import NOTICE, Service, joined_records
 from ridelib.streets.distances import OnStreets, direct_m
 from ridelib.streets.routes import kept_climbs
 
 MOST_POINTS = 48  # Of those within a walk of each door, the nearest so many are tried.
 _QUICKEST_SHARE = 0.4  # With fitted drive times: of the usual time, what hardly any drive beats.
-_OUTBOXES = ("legs", "visits", "messages", "calls")
 
 
 def traffic_for(scenario: Scenario) -> Traffic:
@@ -61,18 +62,17 @@ def traffic_for(scenario: Scenario) -> Traffic:
     return Traffic(ways, times._speed_kmh, times._pace, times._weekly, follow_lines, least, usual)
 
 
-class PoolingRun(StopsOnTheWay):
-    """See `StopsOnTheWay` for what the methods promise."""
+class PoolingService(Service):
+    """Taxis stop on the way, so it schedules them itself."""
 
     def __init__(self, finder: PairFinder, terms: Terms) -> None:
-        self.finder, self.scenario, self.timeline = finder, finder.scenario, Timeline()
+        super().__init__(finder)
         self.traffic = traffic_for(self.scenario)
         self.most_points = min(finder.measure.most_in_reach, MOST_POINTS) if len(finder.lon) else 1
         self.world = with_room(empty_world(terms, self.most_points + 1))
-        self.rota: Rota | None = None
         self.taxi_places: Records = np.zeros(0, PLACE)
-        self.written: dict[str, list[Records]] = {name: [] for name in _OUTBOXES}
-        self.calls = self.world.calls[:0]
+        self.notices: list[Records] = []
+        self.refusals: list[Records] = []
         self.rebalance_s, self.last_request_s = END_OF_TIME, -END_OF_TIME
         self.costs: Floats = np.zeros(0)  # Of the latest bookings.
         self._no_bookings: Bookings | None = None
@@ -87,14 +87,15 @@ class PoolingRun(StopsOnTheWay):
         set_places(self.traffic.flat, places, np.array(lon), np.array(lat), *self._join(lon, lat))
         return places
 
-    def begin(self, timeline: Timeline, requests: Requests, start_s: Ints) -> None:
-        self.timeline = timeline
-        self.traffic = self.traffic._replace(clock=self.scenario._times._clock(timeline, start_s))
-        if not len(start_s):
+    def begin(self, timeline: Timeline, requests: Requests, span_s: Ints) -> None:
+        super().begin(timeline, requests, span_s)
+        self.scenario._times._check_city(requests.origin_lon, requests.origin_lat, "requests")
+        self.traffic = self.traffic._replace(clock=self.scenario._times._clock(timeline, span_s))
+        if not len(span_s):
             return
         counters, first = self.world.counters[0], requests.request_s.argmin()
         counters.first_s = counters.now_s = requests.request_s[first]
-        self._require_within_span(start_s)
+        self._require_within_span(span_s)
         flat = FlatMap(float(requests.origin_lon[first]), float(requests.origin_lat[first]))
         self.traffic = self.traffic._replace(flat=flat)
         self.world.places[: len(self.finder.lon)] = self._places(self.finder.lon, self.finder.lat)
@@ -103,7 +104,6 @@ class PoolingRun(StopsOnTheWay):
             lon, lat = taxis["lon"].to_numpy(), taxis["lat"].to_numpy()
             check_fleet_is_near(lon, lat, requests.origin_lon, requests.origin_lat, "requests")
             self.taxi_places = self._places(lon, lat)
-            self.rota = Rota(fleet, timeline, self.scenario.max_time_diff_s)
             self._place(self.rota.without_end)
 
     def _require_within_span(self, start_s: Ints) -> None:
@@ -121,7 +121,7 @@ class PoolingRun(StopsOnTheWay):
 
     def _bookings(self, requests: Requests, rows: Ints) -> Bookings:
         ends, count = [coordinate[rows] for coordinate in requests.ends], len(rows)
-        metres = direct_m(self.scenario, *ends) if count else np.zeros(0)
+        metres = direct_m(self.scenario.streets, *ends) if count else np.zeros(0)
         times = self.scenario._times._on(self.scenario.streets)
         direct_s = times._seconds(
             ends, requests.start_s[rows], self.timeline, clock=self.traffic.clock
@@ -146,24 +146,18 @@ class PoolingRun(StopsOnTheWay):
 
     def _empty_outboxes(self) -> None:
         counters = self.world.counters
-        for name in _OUTBOXES:
-            if counters[name][0]:
-                self.written[name].append(getattr(self.world, name)[: counters[name][0]].copy())
+        for name in ("legs", "stops", "notices", "refusals"):
+            if count := counters[name][0]:
+                getattr(self, name).append(getattr(self.world, name)[:count].copy())
                 counters[name] = 0
 
-    def _take(self, name: str) -> Records:
-        self._empty_outboxes()
-        written, self.written[name] = self.written[name], []
-        return np.concatenate(
-            [getattr(self.world, name)[:0], *written], dtype=getattr(self.world, name).dtype
-        )
-
     def _rebalance(self) -> None:
-        now_s = self.rebalance_s
-        self.calls = remembered(np.concatenate([self.calls, self._take("calls")]), now_s)
-        taxis, calls = moves(self.world, self.calls, self.traffic.usual_ticks_per_m / TICKS_PER_S)
+        self._empty_outboxes()
+        recent = remembered(joined_records(self.refusals, REFUSAL), self.rebalance_s)
+        self.refusals = [recent]
+        taxis, refusals = moves(self.world, recent, self.traffic.usual_ticks_per_m / TICKS_PER_S)
         if len(taxis):
-            goals = self._places(self.calls["lon"][calls], self.calls["lat"][calls])
+            goals = self._places(recent["lon"][refusals], recent["lat"][refusals])
             send_idle_taxis(self.world, self.traffic, taxis, goals)
         self.rebalance_s += REBALANCE_EVERY_S
 
@@ -188,11 +182,12 @@ class PoolingRun(StopsOnTheWay):
             else:
                 return reasons
 
-    def book(self, requests: Requests, rows: Ints, answers: Answers) -> None:
-        self._require_within_span(requests.start_s[rows])
-        turns = self.rota.turns(requests, rows) if self.rota else [(NO_SHIFTS, slice(None))]
-        for shifts, part in turns:
-            self._book(requests, rows[part], answers, shifts)
+    def book(self, incoming: Incoming, answers: Answers) -> None:
+        requests = incoming.requests
+        for rows in incoming.steps():
+            self._require_within_span(requests.start_s[rows])
+            for shifts, part in self.rota.turns(requests, rows):
+                self._book(requests, rows[part], answers, shifts)
 
     def _book(self, requests: Requests, rows: Ints, answers: Answers, entering: Shifts) -> None:
         bookings = self._bookings(requests, rows)
@@ -205,10 +200,9 @@ class PoolingRun(StopsOnTheWay):
         answers.reason[rows] = reasons
         answers.direct_m[rows] = np.where(bookings.direct_m < np.inf, bookings.direct_m, 0)
 
-    def tell(self, until_s: int) -> Records:
+    def pass_time(self, until_s: int) -> Records:
         if self._no_bookings is not None:
             self._run(self._no_bookings, until_s)
-        return self._take("messages")
-
-    def driven(self) -> Driven:
-        return Driven(self._take("visits"), self._take("legs"))
+        self._empty_outboxes()
+        sent, self.notices = self.notices, []
+        return joined_records(sent, NOTICE)

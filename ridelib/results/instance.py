@@ -1,0 +1,49 @@
+"""The requests of one run, and the private taxis that every service is measured against."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ridelib._base.arrays import Floats, Ints
+from ridelib.data.tables import Timeline
+from ridelib.method.constraints import Requests
+from ridelib.scenario import Scenario
+from ridelib.streets.distances import direct_m
+
+
+class PrivateTaxis(NamedTuple):
+    """By request: its own drive from door to door. Both are NaN if it is off the network."""
+
+    km: Floats
+    seconds: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """Some requests in a scenario. Any number of services may run on one."""
+
+    requests: Requests
+    timeline: Timeline
+    scenario: Scenario
+
+    def drive_s(self, ends: Sequence[Floats], start_s: Ints, metres: Floats) -> Floats:
+        """How long drives take that are so many `metres` long on the scenario's ways."""
+        streets = self.scenario.streets
+        times = self.scenario._times._on(streets)
+        is_straight = streets is None and times._streets is None  # Else the times measure anew.
+        return times._seconds(list(ends), start_s, self.timeline, metres if is_straight else None)
+
+    @cached_property
+    def private_taxis(self) -> PrivateTaxis:
+        """They leave the door at the wanted start."""
+        requests, streets = self.requests, self.scenario.streets
+        self.scenario._times._check_trips(requests.ends, "requests", streets)
+        metres = direct_m(streets, *requests.ends) if len(requests.start_s) else np.zeros(0)
+        seconds = self.drive_s(requests.ends, requests.start_s, metres)
+        is_on = metres < np.inf
+        return PrivateTaxis(
+            np.where(is_on, metres / 1000, np.nan), np.where(is_on, seconds, np.nan)
+        )
