@@ -156,11 +156,7 @@ def _run_job(arguments: argparse.Namespace) -> None:
         return
     notebooks = notebooks or chain_to(find_notebook(arguments.name))
     if arguments.list:
-        print(
-            "\n\n".join(
-                f"## {notebook.stage}\n{notebook.parameters_cell}" for notebook in notebooks
-            )
-        )
+        print("\n\n".join(f"## {notebook.stage}\n{notebook.listing()}" for notebook in notebooks))
         return
     named = {
         name: value

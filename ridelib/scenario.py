@@ -1,14 +1,29 @@
 """The settings of a service, and the paper's 18 scenarios."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from types import MappingProxyType
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
+from pydantic import AfterValidator, Field
 
-from ridelib._base.checks import flag, number, one_of, warn, whole
+from ridelib._base.checks import one_of, warn, whole
+from ridelib._base.declaring import (
+    AsGiven,
+    Flag,
+    Number,
+    Positive,
+    Share,
+    Text,
+    Whole,
+    among,
+    checked_by,
+    declared,
+    settings,
+    short_meaning,
+)
 from ridelib.data.provenance import inherited, labelled, outdated, steps_of
 from ridelib.data.tables import DAY_S
 from ridelib.fleet.drive_times import DriveTimes
@@ -16,58 +31,44 @@ from ridelib.fleet.roster import Fleet
 from ridelib.method.constraints import Rules
 from ridelib.streets.network import Streets, require_streets
 
-MEANINGS = {
-    "spacing_m": "Between the grid's meeting points",
-    "max_walk_s": "Longest walk at each end (δd)",
-    "area": "Where both ends of a request lie",
-    "volume": "Share of the trips that become requests",
-    "capacity": "Seats in a taxi (κ)",
-    "lead_time_s": "Least and greatest time from request to start",
-    "max_walk_ratio": "Both walks against the direct distance, at most (φ)",
-    "max_time_diff_s": "From wanted start to departure, at most (δt)",
-    "walking_combined": "One limit of 2·δd on both walks together",
-    "walk_speed_kmh": "Walking speed",
-    "streets": "What distances follow, in place of straight lines",
-    "taxis": "The size of the fleet",
-    "drive_times": "How long taxis take",
-    "stop_s": "How long a taxi stands at each stop, in a fleet or under pooling",
-    "wait_for_taxi": "A trip may leave later, within δt, to get a taxi",
-    "seats_run_out": "Riders use up a trip's seats",
-    "walk_ratio_of": "The distance that φ counts against",
-}
 # Other readings of the paper: what each field means where it does not have its default.
 READINGS = {"seats_run_out": "trips that never fill", "walk_ratio_of": "φ against the ride"}
 
 
-@dataclass(frozen=True)
+def _checked_lead_times(value: Any) -> tuple[int, int]:
+    if np.shape(value) == (2,):
+        least, greatest = (whole("lead_time_s", end, 0, DAY_S) for end in value)
+        if least <= greatest:
+            return least, greatest
+    raise ValueError(f"lead_time_s must be (least, greatest), not {value!r}")
+
+
+def _checked_taxis(value: Any) -> int | Fleet | None:
+    if isinstance(value, pd.DataFrame):
+        raise TypeError("taxis must be a number or an rl.Fleet. Pass rl.Fleet(frame).")
+    return value if isinstance(value, Fleet | None) else whole("taxis", value, 1, 10**9)
+
+
+def _require_drive_times(name: str, value: object) -> None:
+    if not isinstance(value, DriveTimes):
+        raise TypeError(
+            f"{name} must be like rl.DriveTimes(speed_kmh=18) or rl.DriveTimes.fit(trips), "
+            f"not a {type(value).__name__}"
+        )
+
+
+def _checked_area(value: object) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError(f"area must be 'all' or the name of an area, not {value!r}")
+    return value
+
+
+@settings()
 class Scenario:
     """The service and its demand. The defaults are the paper's base case.
 
     Args:
-        spacing_m: Metres between the grid's meeting points, above 0.
-        max_walk_s: The longest walk at each end (δd), in seconds, above 0 and up to 7,200.
-        area: "all", the name of one of the city's areas (both ends inside it), or `not_` and such a
-            name (both ends outside it).
-        volume: Share of the trips that become requests, above 0 and up to 1.
-        capacity: Seats in a taxi (κ), 1 to 1,000.
-        lead_time_s: The least and the greatest seconds from request to start, up to a day.
-        max_walk_ratio: Greatest ratio of both walks to the direct distance (φ), 0 to 1.
-        max_time_diff_s: The most seconds between the wanted start and the departure (δt), up to a
-            day.
-        walking_combined: Limit the sum of both walks to 2·δd, in place of each walk to δd.
-        walk_speed_kmh: Walking speed in km/h, above 0 and up to 50.
-        streets: Walk and drive on these. None measures straight lines.
-        taxis: An `rl.Fleet`, or a number of taxis, which `rl.fit_scenario` places. None is as many
-            as are needed, each where it is needed.
-        drive_times: How long taxis take, for a fleet and for riders' times. With None, a fleet and
-            `Pooling` have them fitted on the trips' end times. Otherwise taxis drive 18 km/h.
-        stop_s: The seconds that a taxi stands at each stop, in a fleet and under `Pooling`.
-        wait_for_taxi: A new trip that no taxi can reach in time leaves as little later as it must,
-            within `max_time_diff_s`.
-        seats_run_out: With False, `capacity` only turns away larger parties, and a trip never
-            fills. No taxi could drive that. It is a reading that fits the paper's tables.
-        walk_ratio_of: What φ counts against: the "direct" distance, as in the paper's text, or the
-            "ride" from pick-up to drop-off, which fits its tables better.
+        {settings}
 
     Raises:
         ValueError: If a value is out of its range.
@@ -78,60 +79,54 @@ class Scenario:
         850.0
     """
 
-    spacing_m: float = 600
-    max_walk_s: float = 450
-    area: str = "all"
-    volume: float = 0.75
-    capacity: int = 4
-    lead_time_s: tuple[int, int] = (300, 1800)
-    max_walk_ratio: float = 0.25
-    max_time_diff_s: int = 300
-    walking_combined: bool = False
-    walk_speed_kmh: float = 5.1
-    streets: Streets | None = None
-    taxis: int | Fleet | None = None
-    drive_times: DriveTimes | None = None
-    stop_s: int = 30
-    wait_for_taxi: bool = True
-    seats_run_out: bool = True
-    walk_ratio_of: str = "direct"
-
-    def __post_init__(self) -> None:
-        if self.streets is not None:
-            require_streets(self.streets)
-        if self.drive_times is not None and not isinstance(self.drive_times, DriveTimes):
-            raise TypeError(
-                "drive_times must be like rl.DriveTimes(speed_kmh=18) or rl.DriveTimes.fit(trips), "
-                f"not a {type(self.drive_times).__name__}"
-            )
-        if not isinstance(self.area, str) or not self.area.strip():
-            raise ValueError(f"area must be 'all' or the name of an area, not {self.area!r}")
-        if np.shape(self.lead_time_s) != (2,):
-            raise ValueError(f"lead_time_s must be (least, greatest), not {self.lead_time_s!r}")
-        least, greatest = (whole("lead_time_s", end, 0, DAY_S) for end in self.lead_time_s)
-        if least > greatest:
-            raise ValueError(f"lead_time_s must be (least, greatest), not {self.lead_time_s!r}")
-        checked = {
-            "spacing_m": number("spacing_m", self.spacing_m, 0, above=True),
-            "max_walk_s": number("max_walk_s", self.max_walk_s, 0, 7200, above=True),
-            "volume": number("volume", self.volume, 0, 1, above=True),
-            "capacity": whole("capacity", self.capacity, 1, 1000),
-            "lead_time_s": (least, greatest),
-            "max_walk_ratio": number("max_walk_ratio", self.max_walk_ratio, 0, 1),
-            "max_time_diff_s": whole("max_time_diff_s", self.max_time_diff_s, 0, DAY_S),
-            "walking_combined": flag("walking_combined", self.walking_combined),
-            "walk_speed_kmh": number("walk_speed_kmh", self.walk_speed_kmh, 0, 50, above=True),
-            "stop_s": whole("stop_s", self.stop_s, 0, 3600),
-            "wait_for_taxi": flag("wait_for_taxi", self.wait_for_taxi),
-            "seats_run_out": flag("seats_run_out", self.seats_run_out),
-            "walk_ratio_of": one_of("walk_ratio_of", self.walk_ratio_of, ("direct", "ride")),
-        }
-        if isinstance(self.taxis, pd.DataFrame):
-            raise TypeError("taxis must be a number or an rl.Fleet. Pass rl.Fleet(frame).")
-        if self.taxis is not None and not isinstance(self.taxis, Fleet):
-            checked["taxis"] = whole("taxis", self.taxis, 1, 10**9)
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+    spacing_m: Positive = 600
+    """The metres between the grid's meeting points."""
+    max_walk_s: Annotated[Number, Field(gt=0, le=7200)] = 450
+    """The longest walk at each end (δd), in seconds."""
+    area: Annotated[str, Text(), AfterValidator(_checked_area)] = "all"
+    """Where both ends of a request lie.
+    It is "all", the name of one of the city's areas, or `not_` and such a name."""
+    volume: Annotated[Number, Field(gt=0, le=1)] = 0.75
+    """The share of the trips that become requests."""
+    capacity: Annotated[Whole, Field(ge=1, le=1000)] = 4
+    """The seats in a taxi (κ)."""
+    lead_time_s: Annotated[tuple[int, int], AsGiven(), AfterValidator(_checked_lead_times)] = (
+        300,
+        1800,
+    )
+    """The least and the greatest seconds from request to start.
+    Each is up to a day."""
+    max_walk_ratio: Share = 0.25
+    """The greatest ratio of both walks to the direct distance (φ)."""
+    max_time_diff_s: Annotated[Whole, Field(ge=0, le=DAY_S)] = 300
+    """The most seconds between the wanted start and the departure (δt)."""
+    walking_combined: Flag = False
+    """Whether one limit of 2·δd holds for both walks together."""
+    walk_speed_kmh: Annotated[Number, Field(gt=0, le=50)] = 5.1
+    """The walking speed, in km/h."""
+    streets: Annotated[Streets | None, AsGiven(), checked_by(lambda _, s: require_streets(s))] = (
+        None
+    )
+    """What distances follow, in place of straight lines."""
+    taxis: Annotated[int | Fleet | None, AsGiven(), AfterValidator(_checked_taxis)] = None
+    """The size of the fleet. With none, there is no limit.
+    `rl.fit_scenario` places so many taxis. Or give an `rl.Fleet`."""
+    drive_times: Annotated[DriveTimes | None, AsGiven(), checked_by(_require_drive_times)] = None
+    """How long taxis take, for a fleet and for riders' times.
+    With None, a fleet and `Pooling` have them fitted on the trips' end times. Otherwise taxis
+    drive 18 km/h."""
+    stop_s: Annotated[Whole, Field(ge=0, le=3600)] = 30
+    """The seconds that a taxi stands at each stop, in a fleet or under pooling."""
+    wait_for_taxi: Flag = True
+    """Whether a trip may leave later, within δt, to get a taxi.
+    It then leaves as little later as it must."""
+    seats_run_out: Flag = True
+    """Whether riders use up a trip's seats.
+    With False, `capacity` only turns away larger parties, and a trip never fills. No taxi could
+    drive that. It is a reading that fits the paper's tables."""
+    walk_ratio_of: Annotated[str, Text(), among(("direct", "ride"))] = "direct"
+    """What φ counts against: the "direct" distance, or the "ride".
+    The paper's text has the first, and the ride from pick-up to drop-off fits its tables better."""
 
     @classmethod
     def named(cls, name: "str | Scenario" = "base", /, **changes: Any) -> "Scenario":
@@ -156,7 +151,7 @@ class Scenario:
             name if isinstance(name, Scenario) else SCENARIOS[one_of("scenario", name, SCENARIOS)]
         )
         for field in changes:
-            one_of("field of a scenario:", field, MEANINGS)
+            one_of("field of a scenario:", field, declared(cls))
         return replace(start, **{k: value for k, value in changes.items() if value is not None})
 
     @property
@@ -210,7 +205,7 @@ class Scenario:
             name: (
                 str(value),
                 str(getattr(Scenario, name)) if name in changed else "",
-                MEANINGS[name],
+                short_meaning(declared(self)[name]),
             )
             for name, value in values.items()
             if name in changed or name not in (*OPTIONS, *PARTS)

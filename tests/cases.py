@@ -1,5 +1,6 @@
 """Instances for tests: tiny ones laid out in metres on the equator, and random towns."""
 
+import copy
 import math
 
 import numpy as np

@@ -49,7 +49,7 @@ def test_pins_ranges_and_conda_environment_are_in_step(machine):
 def test_notebooks_are_saved_with_their_results_and_nothing_else(path):
     notebook = json.loads(path.read_text(encoding="utf-8"))
     code = [cell for cell in notebook["cells"] if cell["cell_type"] == "code"]
-    assert code[0]["metadata"]["tags"] == ["parameters"] and "widgets" not in notebook["metadata"]
+    assert "widgets" not in notebook["metadata"]
     assert [cell["execution_count"] for cell in code] == list(range(1, len(code) + 1))
     outputs = [output for cell in code for output in cell["outputs"]]
     kinds = {kind for output in outputs for kind in output.get("data", ())}

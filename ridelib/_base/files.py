@@ -8,6 +8,7 @@ from pathlib import Path
 
 PathLike = str | os.PathLike[str]
 RESOURCES = Path(__file__).parent.parent / "resources"
+TEMPLATES = RESOURCES / "templates"
 
 
 def about(error: OSError, path: PathLike) -> OSError:

@@ -144,7 +144,8 @@ def synthetic_trips(
     with ThreadPoolExecutor(2) as pool:
         trips = joined(pool.map(draw, range(first, first + days)), days * count)
     trips.attrs["mark"] = SYNTHETIC_MARK
-    settings = {"synthetic_days": days, "synthetic_trips_per_day": count, "seed": seed}
+    # Not the seed: `pd.concat` of days from several seeds would then drop their mark.
+    settings = {"synthetic_days": days, "synthetic_trips_per_day": count}
     return made_with(trips, "rl.synthetic_trips", trips=None, **settings)
 
 

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from IPython.display import display
 
+from ridelib._base.declaring import declared, short_meaning
+from ridelib._base.files import TEMPLATES
 from ridelib.data.provenance import labelled
 from ridelib.explorer.day import CachedDay
 from ridelib.explorer.views import VIEWS, View
@@ -19,6 +21,7 @@ from ridelib.services.lineup import ALPHAS
 from ridelib.study.case import chosen_scenarios
 from ridelib.study.study import OwnScenarios, Study
 
+_STYLE = f"<style>{(TEMPLATES / 'explorer.css').read_text('utf-8')}</style>"
 POLICIES = (
     "Nearest",
     "Nearest(delay_s=300)",
@@ -30,14 +33,6 @@ POLICIES = (
     *(f"Deferred(notice_s={notice})" for notice in (0, 300, 600)),
     "Deferred(objective='vehicle_km')",
 )
-_STYLE = """<style>
-.ridelib table { border-collapse: collapse; font-size: 12px; line-height: 1.3; border: 0; }
-.ridelib th, .ridelib td { padding: 2px 8px; text-align: right; border: 0; }
-.ridelib thead th { border-bottom: 1px solid #888; vertical-align: bottom; }
-.ridelib .side { display: flex; gap: 8px; }
-.ridelib .side > iframe { flex: 1; min-width: 0; }
-.ridelib .below { max-height: 300px; overflow: auto; }
-</style>"""
 
 
 def _as_html(part: pd.DataFrame | str, index: bool = False) -> str:
@@ -50,9 +45,13 @@ def _sliders(study: Study) -> dict[str, Any]:
     """For the walking limit, the spacing and the lead time. One that cannot act is greyed out."""
     look: dict[str, Any] = {"continuous_update": False, "readout_format": ".0f"}
     look |= {"style": {"description_width": "initial"}, "layout": {"width": "330px"}}
+
+    def meaning(name: str) -> dict[str, str]:
+        return {"tooltip": short_meaning(declared(Scenario)[name])}
+
     return {
         "max_walk_s": widgets.FloatSlider(
-            min=120, max=900, step=30, description="Walk (s)", **look
+            min=120, max=900, step=30, description="Walk (s)", **look | meaning("max_walk_s")
         ),
         "spacing_m": widgets.FloatSlider(
             min=300,
@@ -60,7 +59,7 @@ def _sliders(study: Study) -> dict[str, Any]:
             step=50,
             description="Spacing (m)",
             disabled=study.points is not None,
-            **look,
+            **look | meaning("spacing_m"),
         ),
         "lead_time_min": widgets.FloatRangeSlider(
             min=0,
@@ -68,7 +67,7 @@ def _sliders(study: Study) -> dict[str, Any]:
             step=1,
             description="Lead time (min)",
             disabled=study._keeps_request_times,
-            **look,
+            **look | meaning("lead_time_s"),
         ),
     }
 

@@ -17,7 +17,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ridelib._base.checks import warn
-from ridelib._base.files import atomic, write_text
+from ridelib._base.files import TEMPLATES, atomic, write_text
 from ridelib.data.city import City, require_city
 from ridelib.data.days import data_name
 from ridelib.data.demand import is_synthetic
@@ -46,93 +46,7 @@ def as_page_text(value: object) -> str:
 class _Legend(folium.MacroElement):
     """The legend, the time slider, and labels that make way for each other at any zoom."""
 
-    _template = Template(
-        """
-        {% macro header(this, kwargs) %}
-        <meta charset="utf-8"><link rel="icon" href="data:,"><title>{{ this.title }}</title>
-        <style>
-            html, body { margin: 0; }
-            .leaflet-container.folium-map { background: {{ this.outside }}; font: 11px sans-serif; }
-            .legend { background: #fffe; padding: 6px 10px; border-radius: 4px; max-width: 230px; }
-            .legend i { display: inline-block; width: 10px; height: 10px; margin-right: 6px; }
-            .legend b.size { display: inline-block; background: #8a8a8a; border-radius: 20px;
-                margin: 2px 4px 2px 0; vertical-align: middle; }
-            .legend input { width: 100%; }
-            .leaflet-tooltip th { text-align: left; padding-right: 8px; }
-            .label span { position: absolute; white-space: nowrap; transform: translate(-50%, -50%);
-                color: #222; text-shadow: {{ "0 0 2px #fff, " * 4 }}0 0 3px #fff; }
-            .label.pinned span { font-weight: bold; transform: translate(3px, -100%); }
-        </style>
-        {% endmacro %}
-        {% macro script(this, kwargs) %}
-        {
-            const legend = L.control({position: "bottomright"});
-            const box = L.DomUtil.create("div", "legend");
-            box.innerHTML = {{ this.content|tojson }};
-            L.DomEvent.disableClickPropagation(box);
-            legend.onAdd = () => box;
-            const map = {{ this._parent.get_name() }}, shown = L.layerGroup().addTo(map);
-            legend.addTo(map);
-            {% if this.base_map %}
-            if (/^https?:/.test(document.baseURI)) {{ this.base_map }}.addTo(map);
-            {% endif %}
-            const fade = () => {
-                let hasTiles = false;
-                map.eachLayer(layer => hasTiles ||= layer instanceof L.TileLayer);
-                for (const land of [{{ this.faded|join(", ") }}])
-                    land.setStyle({fillOpacity: hasTiles ? 0.15 : 1});
-            };
-            map.on("overlayadd overlayremove", fade);
-            fade();
-            const label = () => {
-                const taken = [], frame = L.bounds([0, 0], map.getSize());
-                const circles = {{ this.circles|tojson }}.map(
-                    ([lon, lat, radius]) => [map.latLngToContainerPoint([lat, lon]), radius]);
-                shown.clearLayers();
-                for (const [lon, lat, text, pinned] of {{ this.labels|tojson }}) {
-                    const at = map.latLngToContainerPoint([lat, lon]), half = 3 * text.length;
-                    const around = gap => L.bounds(
-                        at.subtract([half + gap, 6 + gap]), at.add([half + gap, 6 + gap]));
-                    const free = taken.length < {{ this.most_labels }} && frame.contains(around(0))
-                        && !taken.some(other => other.intersects(around(22)))
-                        && !circles.some(([centre, radius]) => around(radius).contains(centre));
-                    if (!free && !pinned) continue;
-                    taken.push(around(0));
-                    const className = pinned ? "label pinned" : "label";
-                    const html = "<span>" + text + "</span>";
-                    const icon = L.divIcon({className, iconSize: [0, 0], html});
-                    L.marker([lat, lon], {icon, interactive: false, keyboard: false}).addTo(shown);
-                }
-            };
-            map.on("moveend", label);
-            label();
-            {% if this.steps %}
-            const steps = {{ this.steps|tojson }};
-            const groups = [{{ this.stepped|join(", ") }}].map(group => [group, group.getLayers()]);
-            const slider = box.querySelector("input"), button = box.querySelector("button");
-            const show = () => {
-                box.querySelector("output").innerHTML = steps[slider.value];
-                for (const [group, shapes] of groups) {
-                    group.clearLayers();
-                    shapes.filter(shape => shape.feature.properties.step == slider.value)
-                        .forEach(shape => group.addLayer(shape));
-                }
-            };
-            let timer = null;
-            slider.oninput = show;
-            button.onclick = () => {
-                timer = timer ? clearInterval(timer) : setInterval(() => {
-                    slider.value = (Number(slider.value) + 1) % steps.length;
-                    show();
-                }, 400);
-                button.textContent = timer ? "Pause" : "Play";
-            };
-            show();
-            {% endif %}
-        }
-        {% endmacro %}
-        """
-    )
+    _template = Template((TEMPLATES / "legend.html").read_text("utf-8"))
 
     def __init__(self, page: "Map", stepped: list[str], faded: list[str]) -> None:
         super().__init__()
@@ -142,23 +56,13 @@ class _Legend(folium.MacroElement):
         self.circles = large_circles(page.layers, page.bounds).round(5).tolist()
         self.base_map = page._base_map if page.city._trace is not None else None
         self.steps = [as_page_text(step) for step in page.steps]
-        keys = [
-            f'<i style="background:{layer.colour}"></i>{as_page_text(layer.name)}'
-            for layer in page.layers
-        ]
-        for text, size in page._sizes.items():
-            width, height = (18, size) if page.layers[0].dimensions() else (2 * size, 2 * size)
-            style = f"width:{width:.1f}px;height:{height:.1f}px"
-            keys.append(f'<b class="size" style="{style}"></b>{as_page_text(text)}')
-        if page.steps:
-            keys.append(
-                f'<input type="range" aria-label="Time" value="0" max="{len(page.steps) - 1}">'
-                "<button>Play</button> <output></output>"
-            )
+        self.keys = [(as_page_text(layer.name), layer.colour) for layer in page.layers]
+        self.sizes = {
+            as_page_text(text): (18, size) if page.layers[0].dimensions() else (2 * size, 2 * size)
+            for text, size in page._sizes.items()
+        }
         small = [page.note, page.caption and f"Data: {page.caption}", page._credit]
-        notes = [f"<small>{as_page_text(text)}</small>" for text in small if text]
-        body = "<br>".join(keys + notes)
-        self.content = f"<details open><summary><b>{self.title}</b></summary>{body}</details>"
+        self.notes = [as_page_text(text) for text in small if text]
 
 
 def _geojson(layer: Layer) -> folium.GeoJson:

@@ -14,6 +14,15 @@ _ESCAPES = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
 }
 
 
+# pandas writes the tabular. The frame scales it to the page, for which pandas has no option.
+_FRAME = r"""\begin{table}
+\caption{%(caption)s}\label{tab:%(label)s}
+\resizebox{\linewidth}{!}{%%
+%(tabular)s}
+\end{table}
+"""
+
+
 def _text(value: object) -> str:
     return str(value).translate(str.maketrans(_ESCAPES))
 
@@ -35,18 +44,7 @@ def as_latex(table: pd.DataFrame, caption: str, label: str) -> str:
             caption += f" {which}: {note}." if note else ""
         table = table.drop(columns="note")
     heads = [name.replace("gain_pct_alpha_", "α=").replace("_pct", " (%)") for name in table]
-    rows = zip(*(_cells(table[name]) for name in table), strict=True)
-    lines = [
-        r"\begin{table}",
-        rf"\caption{{{_text(caption)}}}\label{{tab:{label}}}",
-        r"\resizebox{\linewidth}{!}{%",
-        rf"\begin{{tabular}}{{l{'r' * (len(heads) - 1)}}}",
-        r"\toprule",
-        " & ".join(_text(head.replace("_", " ")) for head in heads) + r" \\",
-        r"\midrule",
-        *(" & ".join(row) + r" \\" for row in rows),
-        r"\bottomrule",
-        r"\end{tabular}}",
-        r"\end{table}",
-    ]
-    return "\n".join(lines) + "\n"
+    cells = pd.DataFrame({name: _cells(table[name]) for name in table})
+    cells.columns = pd.Index([_text(head.replace("_", " ")) for head in heads])
+    tabular = cells.to_latex(index=False, column_format="l" + "r" * (len(heads) - 1))
+    return _FRAME % {"caption": _text(caption), "label": label, "tabular": tabular.strip()}

@@ -10,11 +10,12 @@ from typing import Any
 from IPython.core.inputtransformer2 import TransformerManager
 
 from ridelib._base.checks import one_of
+from ridelib.pipeline.declared import OUR_NOTEBOOKS, parameter_line
 
 _PACKAGE = Path(__file__).parent.parent
 # A wheel holds the notebooks inside the package, and a checkout beside it.
 NOTEBOOKS = (_PACKAGE if (_PACKAGE / "notebooks").is_dir() else _PACKAGE.parent) / "notebooks"
-# Released stages that have no notebook of their own, and the notebook that now runs each.
+# Stages that have no notebook of their own, and the notebook that runs each.
 MERGED = {"07_study_tables": "06_study"}
 
 
@@ -28,6 +29,16 @@ def _code(cell: dict[str, Any]) -> ast.Module:
         return ast.parse(TransformerManager().transform_cell("".join(cell["source"])))
     except SyntaxError:
         return ast.parse("")
+
+
+def _assignments(cell: dict[str, Any]) -> dict[str, ast.expr]:
+    return {
+        target.id: line.value
+        for line in _code(cell).body
+        if isinstance(line, ast.Assign | ast.AnnAssign) and line.value
+        for target in (line.targets if isinstance(line, ast.Assign) else [line.target])
+        if isinstance(target, ast.Name)
+    }
 
 
 def _value(node: ast.expr) -> Any:
@@ -46,6 +57,12 @@ class Notebook:
     parameters_cell: str
     saved: dict[str, Any]  # The values in that cell.
 
+    def listing(self) -> str:
+        """Its parameters with their meanings. A stage of one's own has those in its cell."""
+        if self.stage not in OUR_NOTEBOOKS:
+            return self.parameters_cell
+        return "\n".join(parameter_line(name, value) for name, value in self.saved.items())
+
     @classmethod
     def read(cls, path: Path) -> "Notebook":
         try:
@@ -54,13 +71,13 @@ class Notebook:
         except (ValueError, KeyError, TypeError):
             raise ValueError(f"{path} is not a notebook") from None
         tagged = [cell for cell in cells if "parameters" in cell["metadata"].get("tags", ())][:1]
+        above = cells[: cells.index(tagged[0])] if tagged else []
+        set_above = {name: node for cell in above for name, node in _assignments(cell).items()}
+        # A line such as `trips = trips` makes a parameter of a variable from a cell above.
         saved = {
-            target.id: _value(line.value)
+            name: _value(set_above.get(name, node) if ast.unparse(node) == name else node)
             for cell in tagged
-            for line in _code(cell).body
-            if isinstance(line, ast.Assign | ast.AnnAssign) and line.value
-            for target in (line.targets if isinstance(line, ast.Assign) else [line.target])
-            if isinstance(target, ast.Name)
+            for name, node in _assignments(cell).items()
         }
         nodes = (node for cell in cells for node in ast.walk(_code(cell)))
         calls = (node for node in nodes if isinstance(node, ast.Call) and node.args)

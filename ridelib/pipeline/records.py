@@ -9,7 +9,7 @@ from ridelib._base.digests import digest, file_digest
 from ridelib._base.files import write_text
 from ridelib._base.paths import file_stamps
 from ridelib._base.version import MODEL_REVISION, __version__
-from ridelib.pipeline.parameters import FREE, PATHS, is_ours
+from ridelib.pipeline.declared import FREE, PATHS, is_ours
 from ridelib.pipeline.written import Written
 
 FORMAT = 1

@@ -91,13 +91,11 @@ class Sampler:
 
         def make(offset: Offset | None, seed: int) -> Repeat:
             (history, requests), layout = self.saved, points
-            labels: dict[str, Any] = {}
             if offset:
                 layout = _named_like(points, points_for(self.scenario, self.city, offset=offset))
-                labels["grid"] = grid_label(offset)
             if seed != self.study.seed:
                 history, requests = map(_named_like, self.saved, self.draw(self.scenario, seed))
-            labels |= {"seed": seed} if has_seeds else {}
+            labels = grid_label(offset) | ({"seed": seed} if has_seeds else {})
             return Repeat(labels, history, requests, layout, offset)
 
         return _MadeOnUse(make, chosen)

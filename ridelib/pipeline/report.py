@@ -2,20 +2,22 @@
 
 import base64
 import csv
-import html
 import re
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import jinja2
 import pandas as pd
 
-from ridelib._base.files import RESOURCES, write_text
+from ridelib._base.declaring import short_meaning
+from ridelib._base.files import TEMPLATES, write_text
 from ridelib._base.version import __version__
+from ridelib.pipeline.declared import FREE, PARAMETERS, PATHS, unshipped
 from ridelib.pipeline.findings import plain_findings
 from ridelib.pipeline.notebooks import NOTEBOOKS, notebooks_in
-from ridelib.pipeline.parameters import FREE, PATHS, scenario_in, unshipped
+from ridelib.pipeline.parameters import scenario_in
 from ridelib.pipeline.records import (
     REPORT,
     Record,
@@ -25,22 +27,12 @@ from ridelib.pipeline.records import (
     is_superseded,
     parameters_of,
 )
-from ridelib.scenario import MEANINGS, SCENARIO_FIELDS
+from ridelib.scenario import SCENARIO_FIELDS
 from ridelib.study.readable import heading_of, readable
 from ridelib.study.report import sweep_of
 
 _ONLY_FOR_LEARNING = ("00_index", "01_idea")  # They run on toy data.
 _FOLDERS_OF_A_PATH = re.compile(r"(?<![\w.:/%)])(?:[A-Za-z]:|~)?[/\\](?:[^\s/\\'\"<>]+[/\\])+")
-_INTRODUCTION = (
-    "Taxi riders who walk a few minutes to a meeting point can share a ride with no detour. This "
-    "report replays taxi trips as if their riders had been offered that. The paper's policy "
-    "chooses the points with later requests in mind, and is compared with choosing the nearest."
-)
-_CREDIT = (
-    f"Made with ridelib {__version__}. The method is from Dieter, Stumpe, Ulmer and Schryen, "
-    "Anticipatory Assignment of Passengers to Meeting Points for Taxi-Ridesharing, Transportation "
-    "Research Part D. All figures are simulated, and assume that every rider accepts the offer."
-)
 _FIGURE_TITLES = {
     "demand_in_time": "When people travel, and the lead times of their requests",
     "demand_in_space": "Where trips start and end",
@@ -80,8 +72,14 @@ def _paths_in(record: Record) -> Iterator[str]:
         )
 
 
+def _rows_of(table: pd.DataFrame) -> list[Iterable[Any]]:
+    """A table for reading, with its headings first."""
+    shown = readable(table).reset_index()
+    return [shown.columns, *shown.to_numpy()]
+
+
 class _Report:
-    """Every text reaches the page through `_tag` or `_table`, which escape it and cut paths."""
+    """Gathers what `resources/templates/report.html` shows."""
 
     def __init__(self, root: Path) -> None:
         self.root, self.stages, self.left_out = root, dict[str, Record](), list[str]()
@@ -108,27 +106,12 @@ class _Report:
         self.titles["07_study_tables"] = "The study's scenarios"
 
     def _without_paths(self, value: Any) -> str:
+        if hasattr(value, "__html__"):  # A part of the page, or a picture.
+            return value
         text = str(value)
         for path in self.paths:
             text = text.replace(path, _file_name(path)) if _file_name(path) else text
         return _FOLDERS_OF_A_PATH.sub("", text)
-
-    def _tag(self, name: str, text: Any, kind: str = "") -> str:
-        opening = f'{name} class="{kind}"' if kind else name
-        return f"<{opening}>{html.escape(self._without_paths(text))}</{name}>"
-
-    def _table(self, rows: Iterable[Iterable[Any]], kind: str) -> str:
-        head, *body = rows
-        lines = ["".join(self._tag("th", cell) for cell in head)]
-        lines += ["".join(self._tag("td", cell) for cell in row) for row in body]
-        return f'<table class="{kind}">{"".join(f"<tr>{line}</tr>" for line in lines)}</table>'
-
-    def _numbers(self, table: pd.DataFrame) -> str:
-        shown = readable(table).reset_index()
-        return self._table([shown.columns, *shown.to_numpy()], "numbers")
-
-    def _title(self, stage: str) -> str:
-        return self.titles.get(stage, stage.replace("_", " "))
 
     def _data_of(self, stage: str) -> str:
         return str(self.stages[stage]["facts"].get("data", ""))
@@ -143,25 +126,23 @@ class _Report:
                     return runs if has_both and runs["requests"].sum() else None
         return None
 
-    def findings(self) -> Iterator[str]:
+    def findings(self) -> Iterator[dict[str, Any]]:
         told = {"02_prepare"}  # Its notes are among the assumptions.
         for stage, record in self.stages.items():
             if (runs := self._runs(stage)) is not None:
                 alphas = record["parameters"].get("alphas", ())
                 sentences, table, caveats = plain_findings(runs, len(alphas))
+                part: dict[str, Any] = {"sentences": sentences, "table": _rows_of(table)}
                 if "scenario" in runs:
-                    yield self._tag("h3", f"The study's scenario {runs['scenario'].iloc[0]}")
-                    yield self._tag("p", f"Data: {self._data_of(stage)}.", "small")
-                items = "".join(self._tag("li", sentence) for sentence in sentences)
-                yield f'<ul class="findings">{items}</ul>'
-                yield self._numbers(table)
-                yield self._tag("p", " ".join(caveats))
+                    part["title"] = f"The study's scenario {runs['scenario'].iloc[0]}"
+                    part["data"] = self._data_of(stage)
+                yield part | {"paragraphs": [" ".join(caveats)]}
                 told |= {"05_figures"} if stage == "04_policies" else set()
             elif record["headline"] and stage not in told:
-                yield self._tag("h3", self._title(stage))
-                yield from (self._tag("p", line) for line in record["headline"].splitlines())
+                title = self.titles.get(stage, stage.replace("_", " "))
+                yield {"title": title, "paragraphs": record["headline"].splitlines()}
 
-    def figures(self) -> Iterator[str]:
+    def figures(self) -> Iterator[tuple[str, str, str]]:
         inputs = ("02_prepare", "03_popularity")
         for stage in sorted(self.stages, key=lambda stage: stage in inputs):  # Results come first.
             record = self.stages[stage]
@@ -177,11 +158,9 @@ class _Report:
                 if is_map and stage in self.with_single_trips:
                     continue
                 title = _FIGURE_TITLES.get(name, name.replace("_", " ").capitalize())
-                source = f"data:image/png;base64,{base64.b64encode(file.read_bytes()).decode()}"
-                image = f'<img src="{source}" alt="{html.escape(title)}">'
-                yield f"<figure>{self._tag('h3', title)}{self._tag('p', text)}{image}</figure>"
+                yield title, text, base64.b64encode(file.read_bytes()).decode()
 
-    def _accounts(self, record: Record) -> Iterator[str]:
+    def _accounts(self, record: Record) -> dict[str, Any]:
         for file in (self.root / name for name in record.get("outputs", ())):
             if file.name in ("cleaning.csv", "study_cleaning.csv") and file.is_file():
                 try:  # A spreadsheet may have saved it again, with another delimiter.
@@ -191,14 +170,15 @@ class _Report:
                 except (ValueError, KeyError, csv.Error):
                     problem = f"{file.name} has been changed and cannot be read, so it is left out."
                     print(f"{file.parent}: {problem}", file=sys.stderr)
-                    yield self._tag("p", problem, "warning")
-                    continue
-                rows = rows[rows["rows"] > 0]
-                yield self._numbers(rows.rename_axis("The trips").rename(index=str.capitalize))
+                    return {"unreadable": problem}
+                rows = rows[rows["rows"] > 0].rename_axis("The trips").rename(index=str.capitalize)
+                return {"accounts": _rows_of(rows)}
+        return {}
 
-    def _service(self, record: Record) -> str:
-        values = scenario_in(parameters_of(record))._settings()
-        rows = [("The service", "Value", "Meaning")]
+    def service(self) -> Iterator[tuple[str, Any, str]]:
+        if "02_prepare" not in self.stages:
+            return
+        values = scenario_in(parameters_of(self.stages["02_prepare"]))._settings()
         for name in (name for name in SCENARIO_FIELDS if name in values):
             heading, value = heading_of(name), values[name]
             if isinstance(value, bool):
@@ -207,60 +187,38 @@ class _Report:
                 value = f"{heading.factor * value:,g}"
             elif isinstance(value, tuple):
                 value = "{:,} to {:,}".format(*value)
-            rows.append((heading.text, value, MEANINGS[name]))
-        return self._table(rows, "words")
+            yield heading.text, value, short_meaning(PARAMETERS[name])
 
-    def assumptions(self) -> Iterator[str]:
-        changed = [("Step", "Setting that was changed", "Value")]
+    def sources(self) -> Iterator[dict[str, Any]]:
         for stage, record in self.stages.items():
-            if not record["inputs"] and self._data_of(stage):
-                yield self._tag("h3", f"Data: {self._data_of(stage)}")
-                yield from (self._tag("p", note) for note in record["facts"].get("notes", ()))
-                yield from self._accounts(record)
-            if stage == "02_prepare":
-                yield self._service(record)
+            if not record["inputs"] and (data := self._data_of(stage)):
+                notes = record["facts"].get("notes", ())
+                yield {"data": data, "notes": notes} | self._accounts(record)
+
+    def changed(self) -> Iterator[tuple[str, str, Any]]:
+        for stage, record in self.stages.items():
             for name, value in unshipped(stage, record["parameters"]).items():
-                shown = ", ".join(map(str, value)) if isinstance(value, list) else value
-                changed += [] if name in FREE else [(stage, name, shown)]
-        if len(changed) > 1:
-            yield self._table(changed, "words")
+                if name not in FREE:
+                    yield (
+                        stage,
+                        name,
+                        ", ".join(map(str, value)) if isinstance(value, list) else value,
+                    )
 
     def page(self) -> str:
-        names = [self._data_of(stage) for stage in self.stages]
-        title = "Sharing taxis from meeting points"
-        parts = [self._tag("h1", title)]
-        parts += [self._tag("p", f"Data: {name}.", "data") for name in names[:1] if name]
-        if any("synthetic" in name for name in names):
-            warning = "This rests on synthetic data. It shows the method, and is no evidence."
-            parts.append(self._tag("p", warning, "warning"))
-        if self.left_out:
-            warning = (
-                f"Left out, since they are unfinished or out of date: {', '.join(self.left_out)}."
-            )
-            parts.append(self._tag("p", warning, "warning"))
-        if self.superseded:
-            warning = (
-                f"Made by an earlier ridelib, whose defaults differ: {', '.join(self.superseded)}. "
-                "Run them again before you use their figures."
-            )
-            parts.append(self._tag("p", warning, "warning"))
-        parts.append(self._tag("p", _INTRODUCTION))
-        sections = {
-            "Findings": [*self.findings()] or [self._tag("p", "No policy has been run yet.")],
-            "Figures": [*self.figures()],
-            "Data and assumptions": [*self.assumptions()],
-        }
-        for heading, content in sections.items():
-            parts += [self._tag("h2", heading), *content] if content else []
-        parts.append(self._tag("footer", _CREDIT))
-        style = (RESOURCES / "report.css").read_text("utf-8")
-        head = (
-            '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
-            f'<link rel="icon" href="data:,">{self._tag("title", title)}<style>{style}</style>'
+        templates = jinja2.Environment(
+            loader=jinja2.FileSystemLoader(TEMPLATES),
+            autoescape=True,
+            finalize=self._without_paths,
+            trim_blocks=True,
         )
-        body = "\n".join(parts)
-        return (
-            f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'
+        parts = (self.findings, self.figures, self.sources, self.service, self.changed)
+        return templates.get_template("report.html").render(
+            {part.__name__: list(part()) for part in parts},
+            data=[self._data_of(stage) for stage in self.stages],
+            left_out=self.left_out,
+            superseded=self.superseded,
+            version=__version__,
         )
 
 

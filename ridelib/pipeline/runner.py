@@ -21,8 +21,9 @@ from ridelib._base.files import about, write_text
 from ridelib._base.progress import NO_TERMINAL
 from ridelib.data.provenance import plain
 from ridelib.io.trips.report import IN_COMMAND
+from ridelib.pipeline.declared import is_ours, unshipped
 from ridelib.pipeline.notebooks import MERGED, Expression, Notebook
-from ridelib.pipeline.parameters import check, is_ours, parse_parameter, parse_text, unshipped
+from ridelib.pipeline.parameters import check, parse_parameter, parse_text
 from ridelib.pipeline.records import NOTICE, Records, executed_copy
 from ridelib.pipeline.written import NotOurs
 

@@ -2,10 +2,18 @@
 
 import sys
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 from ridelib._base.checks import one_of
-from ridelib.pipeline.parameters import FREE, SHIPPED, WEIGHTED_OPTIONS, check, parse_parameter
+from ridelib.pipeline.declared import (
+    FREE,
+    OUR_NOTEBOOKS,
+    PARAMETERS,
+    WEIGHTED_OPTIONS,
+    shipped_values,
+)
+from ridelib.pipeline.parameters import check, parse_parameter
 from ridelib.scenario import SCENARIO_FIELDS
 from ridelib.study.study import Study
 
@@ -14,7 +22,7 @@ class Settings(Mapping[str, Any]):
     """The parameters of a shipped notebook, checked, and with papermill's text read as values.
 
     `settings.volume` is the notebook's variable `volume` as it stands now, and `**settings` hands
-    on all of them. It reads the names of that notebook's parameters cell, and no other variable.
+    on all of them. It has the names of that notebook's parameters, and no other variable.
 
     Args:
         notebook: The name of the shipped notebook, such as "02_prepare", also in a renamed copy.
@@ -30,7 +38,7 @@ class Settings(Mapping[str, Any]):
     """
 
     def __init__(self, notebook: str) -> None:
-        self._shipped = SHIPPED[one_of("notebook", notebook, SHIPPED)]
+        self._shipped = shipped_values(one_of("notebook", notebook, OUR_NOTEBOOKS))
         self._variables = sys._getframe(1).f_globals
         check({name: self[name] for name in self._shipped})
 
@@ -48,6 +56,15 @@ class Settings(Mapping[str, Any]):
     def __len__(self) -> int:
         return sum(1 for _ in self)
 
+    def _of_other_notebooks(self) -> dict[str, Any]:
+        """The variables that are set like a parameter which this notebook does not have."""
+        found = {}
+        for name in (self._variables.keys() & PARAMETERS.keys()) - {*self._shipped, *FREE}:
+            with suppress(ValueError, TypeError, OSError):  # Then it is just the user's variable.
+                check({name: (value := parse_parameter(name, self._variables[name]))})
+                found[name] = value
+        return found
+
     def _only(self, names: tuple[str, ...]) -> dict[str, Any]:
         return {name: self[name] for name in names if name in self._shipped}
 
@@ -59,7 +76,7 @@ class Settings(Mapping[str, Any]):
     @property
     def for_weighted(self) -> dict[str, Any]:
         """Those that are options of `rl.Weighted`."""
-        return self._only(tuple(WEIGHTED_OPTIONS))
+        return self._only(WEIGHTED_OPTIONS)
 
     @property
     def for_trips(self) -> dict[str, Any]:

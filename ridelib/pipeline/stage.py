@@ -1,9 +1,7 @@
 """A notebook's inputs and outputs, with the checks that keep stale files out."""
 
-import ast
 import html
 import re
-import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -14,29 +12,19 @@ import numpy as np
 import pandas as pd
 
 from ridelib._base.checks import one_of
-from ridelib._base.digests import file_digest
+from ridelib._base.digests import digest, file_digest
 from ridelib._base.files import PathLike, atomic, write_text
 from ridelib._base.paths import file_settings
 from ridelib.data.city import City
 from ridelib.data.csv import write_csv
 from ridelib.data.days import data_name
-from ridelib.data.demand import is_synthetic
 from ridelib.data.frames import takes_tables
-from ridelib.data.grid import CENTRE_OF_CELL
-from ridelib.data.provenance import MadeWith, labelled, outdated, plain, steps_of
+from ridelib.data.provenance import MadeWith, labelled, made_with, outdated, plain, steps_of
 from ridelib.fleet.drive_times import DriveTimes
 from ridelib.fleet.roster import Fleet
+from ridelib.pipeline.declared import FREE, PATHS, is_ours, unshipped
 from ridelib.pipeline.latex import as_latex
-from ridelib.pipeline.parameters import (
-    FREE,
-    PATHS,
-    SHIPPED,
-    is_ours,
-    parse_parameter,
-    scenario_in,
-    unshipped,
-    with_scenario,
-)
+from ridelib.pipeline.parameters import parse_parameter, scenario_in, with_scenario
 from ridelib.pipeline.records import (
     FORMAT,
     Record,
@@ -49,27 +37,16 @@ from ridelib.pipeline.records import (
 )
 from ridelib.pipeline.repeats import Repeat, Sampler
 from ridelib.pipeline.report import renew_report
+from ridelib.pipeline.settings import Settings
 from ridelib.pipeline.written import NotOurs
 from ridelib.scenario import SCENARIO_FIELDS, Scenario
 from ridelib.services.popularity import Popularity
 from ridelib.streets.network import Streets
-from ridelib.study.steps import grids_and_seeds, should_repeat
+from ridelib.study.steps import choose_repeats
 
 # What a saved frame says of its data goes into the record, and comes back with `load`.
 _FACTS = ("notes", "limits")
 _KINDS_OF_PART: dict[str, Any] = {"streets": Streets, "drive_times": DriveTimes, "fleet": Fleet}
-
-
-def _injected() -> dict[str, Any]:
-    """The parameters that papermill has been given for the notebook that is running."""
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    cells = shell.history_manager.input_hist_parsed if shell and shell.history_manager else []
-    given = [cell for cell in cells if cell.startswith("# Parameters\n")]
-    try:
-        lines: Any = ast.parse(given[-1]).body if given else []
-        return {line.targets[0].id: ast.literal_eval(line.value) for line in lines}
-    except (SyntaxError, ValueError, AttributeError):  # A user's cell with the same first line.
-        return {}
 
 
 class Stage:
@@ -84,7 +61,8 @@ class Stage:
             `notebooks`, where JupyterLab starts.
         after: The stages whose files and parameters it inherits. Those that they came after count
             too. If any is missing or out of date, the error says which to run.
-        inputs: Its parameters, if some name files that it reads, such as `trips` or `points`.
+        inputs: Its parameters, if some name files that it reads, such as `trips` or `points`. With
+            an `rl.Settings`, it also stops if an earlier stage's parameter has been set here.
 
     Attributes:
         parameters: Those of the earlier stages.
@@ -118,21 +96,27 @@ class Stage:
         self._outputs: set[str] = set()
         self._findings: dict[str, str] = {}  # By picture, in the order in which they were shown.
         self._last_picture = ""
-        self._refuse_inherited(_injected())
+        # Once a notebook is under way, its variables are its own.
+        if isinstance(inputs, Settings) and Stage not in map(type, inputs._variables.values()):
+            self._refuse_inherited(inputs._of_other_notebooks())
 
     def _refuse_inherited(self, given: dict[str, Any]) -> None:
         """papermill takes any parameter, but one of an earlier stage would not act."""
+        given = Scenario.named(given.pop("scenario", None) or "base")._changes() | given
         for earlier, record in self._earlier.items():
-            then = with_scenario(record["parameters"])
-            names = (given.keys() & then.keys()) - {*FREE, *SHIPPED.get(self.name, ())}
-            now = {k: parse_parameter(k, given[k]) for k in names if is_ours(k, earlier)}
-            now = Scenario.named(now.pop("scenario", None) or "base")._changes() | now
-            for name, value in plain(now).items():
-                if value is not None and value != plain(then[name]):
+            then = plain(with_scenario(record["parameters"]))
+            for name, value in plain(given).items():
+                if value is not None and name in then and value != then[name]:
                     raise StaleInput(
                         f"The output of {earlier} was made with {name}={then[name]!r}, not "
-                        f"{value!r}. Run {earlier}.ipynb with that, and the stages after it, first."
+                        f"{value!r}. Run {earlier}.ipynb with that, and the stages after it, "
+                        f"first. If {name} is a variable of your own, set it further down."
                     )
+
+    @property
+    def _fingerprints(self) -> dict[str, str]:
+        """Of all that each earlier stage hands on."""
+        return {earlier: fingerprint(record) for earlier, record in self._earlier.items()}
 
     @property
     def data(self) -> str:
@@ -202,8 +186,7 @@ class Stage:
             raise StaleInput(f"{relative} has changed. Run this notebook again from the top.")
         table = pd.read_parquet(self.root / relative)
         table.attrs = {key: self.facts[key] for key in _FACTS if key in self.facts} | table.attrs
-        table.attrs["made_with"] = steps_of(table)
-        return table
+        return made_with(table, "stage.load", earlier_stages=digest(self._fingerprints))
 
     def _sampler(self) -> Sampler:
         saved = self.load("history"), self.load("requests")
@@ -232,13 +215,13 @@ class Stage:
         Raises:
             ValueError: If other seeds are asked for, and stage 2 has changed its requests by hand.
         """
-        sampler, grid_offsets, seeds = self._sampler(), list(grid_offsets), list(seeds)
-        has_grid, seed = not self.parameters.get("points"), sampler.study.seed
-        is_moved = tuple(sampler.study.grid_offset) != CENTRE_OF_CELL
-        has_own_choice = bool(not has_grid or is_moved or grid_offsets or seeds)
-        nine = should_repeat(repeat, not is_synthetic(sampler.saved[1]), has_own_choice)
-        chosen = grids_and_seeds(grid_offsets if has_grid else (), seeds, nine, seed, has_grid)
-        if nine and repeat is None and not sampler.can_draw:
+        sampler, has_grid, seeds = self._sampler(), not self.parameters.get("points"), list(seeds)
+        seed, offsets = sampler.study.seed, grid_offsets if has_grid else ()
+        chosen = choose_repeats(
+            sampler.saved[1], repeat, seed, has_grid, sampler.study.grid_offset, offsets, seeds
+        )
+        is_unasked = not (repeat or seeds)
+        if is_unasked and chosen[-1][1] != seed and not sampler.can_draw:
             chosen = [(offset, seed) for offset, _ in chosen]
         if any(other != seed for _, other in chosen):
             sampler.require_trips("Other seeds need", "leave out seeds")
@@ -441,13 +424,14 @@ class Stage:
             # Later stages have their own defaults for these, so a value that was set must stay.
             changes = {name: given.get(name) for name in ("volume", "stop_s")} | scenario._changes()
             given |= {"scenario": "base"} | dict.fromkeys(SCENARIO_FIELDS) | changes
+        inputs = self._fingerprints
         settings = with_scenario(self.parameters | given) | corners
+        settings["earlier_stages"] = digest(inputs)
         paths = [name for name in PATHS if name in given and is_ours(name, self.name)]
         settings |= file_settings(**{name: given[name] for name in paths})
         for name, steps in self._steps.items():
             if problem := next(outdated(f"saved {name}", steps, settings), None):
                 raise StaleInput(f"{problem} The surest way is to run all cells from the top.")
-        inputs = {earlier: fingerprint(record) for earlier, record in self._earlier.items()}
         for earlier, then in inputs.items():
             if isinstance(now := self._records.read(earlier), str) or fingerprint(now) != then:
                 raise StaleInput(f"{earlier} has run since. Run this notebook again from the top.")

@@ -1,9 +1,9 @@
-"""The one way from trips to runs. `rl.sweep`, `rl.Study` and the explorer all take it.
+"""The one way from trips to runs. A sweep, a study, a stage's repeats and the explorer take it.
 
-1. `prepare_trips`, once for all scenarios.
-2. `requests_for` and `points_for`, for each scenario.
+1. `prepare_trips` and `choose_repeats`, once for all scenarios.
+2. `requests_for` and `points_for`, for each scenario and repeat.
 3. `rl.fit_all` on the earlier requests.
-4. The event loop on each day of the later ones.
+4. The service on each day of the later ones.
 
 They differ only in where the steps run, and in what they keep: a sweep keeps nothing, a study keeps
 finished runs on disk, and the explorer keeps each step in memory.
@@ -11,11 +11,13 @@ finished runs on disk, and the explorer keeps each step in memory.
 
 from collections.abc import Iterable
 from itertools import product
+from typing import Any
 
 import pandas as pd
 
 from ridelib._base.checks import flag, whole
 from ridelib.data.city import City
+from ridelib.data.demand import is_synthetic
 from ridelib.data.grid import CENTRE_OF_CELL, checked_offset, meeting_points
 from ridelib.data.requests import keeps_request_times, make_requests, with_true_times
 from ridelib.scenario import Scenario
@@ -59,30 +61,35 @@ def points_for(
     return meeting_points(city, scenario.spacing_m, offset, streets=scenario.streets)
 
 
-def grid_label(offset: Offset) -> str:
-    """What the column `grid` of some runs calls a grid."""
-    return "{:g}, {:g}".format(*offset)
+def grid_label(offset: Offset | None) -> dict[str, Any]:
+    """The column that names a repeat's grid in its runs. The usual points get none."""
+    return {"grid": "{:g}, {:g}".format(*offset)} if offset else {}
 
 
-def should_repeat(repeat: bool | None, is_real: bool, has_own_choice: bool) -> bool:
-    """None repeats for real trips, unless the user has chosen points, grids or seeds."""
-    return is_real and not has_own_choice if repeat is None else flag("repeat", repeat)
-
-
-def grids_and_seeds(
-    grid_offsets: Iterable[Offset], seeds: Iterable[int], repeat: bool, seed: int, has_grid: bool
+def choose_repeats(
+    trips: pd.DataFrame,
+    repeat: bool | None,
+    seed: int,
+    has_grid: bool,
+    usual_offset: Offset = CENTRE_OF_CELL,
+    grid_offsets: Iterable[Offset] = (),
+    seeds: Iterable[int] = (),
 ) -> list[tuple[Offset | None, int]]:
     """The grid and the seed of each repeat. None stands for the usual points.
 
     With `repeat`, these are nine grids that each have their own seed. Grids matter more than seeds,
-    so that is about as precise as nine grids with three seeds each, for a third of the work.
+    so that is about as precise as nine grids with three seeds each, for a third of the work. None
+    repeats for real trips, unless the user has chosen points, grids or seeds.
     """
-    if repeat:
+    offsets = dict.fromkeys(checked_offset("grid_offsets", offset) for offset in grid_offsets)
+    numbers = dict.fromkeys(whole("seeds", number, 0) for number in seeds)
+    if repeat is None:
+        has_own_choice = offsets or numbers or not has_grid or tuple(usual_offset) != CENTRE_OF_CELL
+        repeat = not (has_own_choice or is_synthetic(trips))
+    if flag("repeat", repeat):
         nine = enumerate(product(_SHARES_OF_CELL, _SHARES_OF_CELL))
         return [(offset if has_grid else None, seed + i) for i, offset in nine]
-    offsets = dict.fromkeys(checked_offset("grid_offsets", offset) for offset in grid_offsets)
     if offsets and not has_grid:
         raise ValueError("With your own points there is no grid. Leave out grid_offsets.")
-    numbers = dict.fromkeys(whole("seeds", number, 0) for number in seeds)
     grids: list[Offset | None] = [*offsets] if offsets else [None]
     return list(product(grids, list(numbers) or [seed]))

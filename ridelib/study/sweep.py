@@ -20,14 +20,7 @@ from ridelib.services.lineup import fit_all
 from ridelib.services.policy import Policy
 from ridelib.simulation.compare import compare
 from ridelib.simulation.defaults import drives_taxis, fit_scenario
-from ridelib.study.steps import (
-    grid_label,
-    grids_and_seeds,
-    points_for,
-    prepare_trips,
-    requests_for,
-    should_repeat,
-)
+from ridelib.study.steps import choose_repeats, grid_label, points_for, prepare_trips, requests_for
 
 
 def _varied_numbers(scenarios: Mapping[str, Scenario]) -> pd.DataFrame:
@@ -103,9 +96,8 @@ def sweep(
     if points is not None and len({scenario.spacing_m for scenario in chosen.values()}) > 1:
         warn("With your own points, spacing_m has no effect.")
     prepared = [prepare_trips(trips, seed, lead_times, spread_times) for trips in both.values()]
-    is_real = not (is_synthetic(earlier_trips) and is_synthetic(later_trips))
-    repeat = should_repeat(repeat, is_real, has_own_choice=points is not None)
-    repeats = grids_and_seeds((), (), repeat, seed, has_grid=points is None)
+    real_if_any = earlier_trips if is_synthetic(later_trips) else later_trips
+    repeats = choose_repeats(real_if_any, repeat, seed, has_grid=points is None)
     tables, assumed = [], {}
     for name, scenario in progress_over(chosen.items(), "Scenarios", "scenario", progress):
         if has_taxis := drives_taxis(scenario, policies):
@@ -116,8 +108,8 @@ def sweep(
             fitted = fit_all(policies, history, layout, scenario)
             table = compare(requests, layout, fitted, scenario)
             table.insert(0, "scenario", name)
-            labels: dict[str, Any] = {"grid": grid_label(offset)} if offset else {}
-            tables.append(table.assign(**labels, **({"seed": own_seed} if repeat else {})))
+            labels = grid_label(offset) | ({"seed": own_seed} if len(repeats) > 1 else {})
+            tables.append(table.assign(**labels))
         if requests.empty:
             warn(f"Scenario {name} has no requests, and so no rows.")
         assumed[name] = assumptions_of(requests, scenario, has_taxis)

@@ -7,8 +7,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ridelib as rl
-from tests.cases import with_tables
-from tests.cases import SIMPLE, frame, points_at, request, run, town, town_streets, town_trips
+from tests.cases import (
+    SIMPLE,
+    frame,
+    points_at,
+    request,
+    run,
+    town,
+    town_streets,
+    town_trips,
+    with_tables,
+)
 from tests.fleet.test_drive_times import timed_trips
 from tests.replay import broken_days, broken_promises
 from tests.services.test_deferred import SECOND, offer
@@ -177,7 +186,9 @@ def test_sweeps_maps_and_bounds_take_a_fleet(busy):
     assert np.bincount(np.concatenate([item.step for item in page.layers])).tolist() == [30] * 30
     assert rl.maps.unserved(result, city).layers[-1].name.startswith("No taxi")
     with pytest.warns(UserWarning, match="unlimited fleet"):
-        assert rl.hindsight(requests[:50], points, result.scenario).result.legs["trip"].notna().all()
+        assert (
+            rl.hindsight(requests[:50], points, result.scenario).result.legs["trip"].notna().all()
+        )
     assert rl.simulate(requests[:0], points, rl.Deferred(), result.scenario).legs.empty
 
 

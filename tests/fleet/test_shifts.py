@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 import ridelib as rl
-from tests.cases import with_tables
-from tests.cases import NOON, SIMPLE, frame, points_at, request, town
+from tests.cases import NOON, SIMPLE, frame, points_at, request, town, with_tables
 from tests.fleet.test_limited_fleet import ENDS, A, B
 from tests.replay import broken_legs
 from tests.services.pooling.replay import broken_rules

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import ridelib as rl
+from ridelib.pipeline.declared import shipped_values
 from ridelib.pipeline.notebooks import NOTEBOOKS
-from ridelib.pipeline.parameters import SHIPPED
 from ridelib.pipeline.records import StaleInput
 from tests.cases import town_points, town_trips
 
@@ -23,9 +23,11 @@ def no_maps(monkeypatch):
 class Kernel:
     def __init__(self, name, out, **parameters):
         cells = json.loads((NOTEBOOKS / f"{name}.ipynb").read_text(encoding="utf-8"))["cells"]
-        first, *self.cells = ("".join(c["source"]) for c in cells if c["cell_type"] == "code")
-        self.names = {}
-        exec(first, self.names)
+        code = [cell for cell in cells if cell["cell_type"] == "code"]
+        after = 1 + ["parameters" in cell["metadata"].get("tags", ()) for cell in code].index(True)
+        sources, self.names = ["".join(cell["source"]) for cell in code], {}
+        self.cells = sources[after:]
+        exec("\n".join(sources[:after]), self.names)
         self.names |= {"out": out} | parameters
 
     def run(self, skip=None, first=0):
@@ -40,7 +42,7 @@ class Kernel:
     [
         ({"volume": 0.1}, "rl.make_requests"),
         ({"lead_time_s": [60, 90]}, "rl.make_requests"),
-        ({"seed": 1}, "rl.synthetic_trips"),
+        ({"seed": 1}, "rl.split_days"),
         ({"synthetic_days": 4}, "rl.synthetic_trips"),
         ({"test_from": "2015-09-03"}, "rl.split_days"),
         ({"spacing_m": 1200}, "rl.meeting_points"),
@@ -64,7 +66,9 @@ def test_a_stage_that_others_follow_hands_on_all_its_parameters(tmp_path, name):
     kernel = Kernel(name, tmp_path, alphas="0,1", mine=1)
     exec(f"import ridelib as rl; settings = rl.Settings({name!r})", kernel.names)
     assert any(re.search(r"stage.finish\(.*\*\*settings\)", cell) for cell in kernel.cells)
-    shipped = {k: v for k, v in SHIPPED[name].items() if k not in ("tiles", "workers", "scheduler")}
+    shipped = {
+        k: v for k, v in shipped_values(name).items() if k not in ("tiles", "workers", "scheduler")
+    }
     assert dict(kernel.names["settings"]) == shipped | (
         {"alphas": [0, 1]} if "alphas" in shipped else {}
     )
@@ -117,9 +121,11 @@ def test_the_notebook_and_a_study_take_the_same_steps(tmp_path):
 
 def test_later_notebooks_ignore_own_variables_and_the_decision_by_hand_is_the_policys(tmp_path):
     Kernel("02_prepare", tmp_path, **SMALL | {"synthetic_trips_per_day": 40_000}).run()
-    variables = {"seed": 7, "area": 3.5, "points": [1, 2], "volume": "loud"}
+    variables = {"seed": "seven", "area": 3.5, "points": [1, 2], "volume": "loud"}
     Kernel("03_popularity", tmp_path, **variables).run()
     kernel = Kernel("04_policies", tmp_path, alphas=[0.3], hour=99, **variables).run()
+    kernel.names["seed"] = 7
+    kernel.run()
     pairs, theirs = kernel.names["pairs"], kernel.names["why"].pairs
     assert len(pairs) > 2 and pairs["overlap_km2"].nunique() > 1
     for column in ("popularity", "overlap_km2", "fitness"):
@@ -127,6 +133,25 @@ def test_later_notebooks_ignore_own_variables_and_the_decision_by_hand_is_the_po
     kernel.names["alphas"] = [0.5]
     with pytest.raises(StaleInput, match="Run the comparison again"):
         kernel.run(first=-1)
+
+
+@pytest.mark.parametrize("name", ["03_popularity", "09_beyond", "15_services"])
+def test_a_parameter_of_an_earlier_stage_is_refused_where_it_would_not_act(tmp_path, name):
+    Kernel("02_prepare", tmp_path, **SMALL).run()
+    with pytest.raises(StaleInput, match="02_prepare was made with volume=0.75, not 0.5"):
+        Kernel(name, tmp_path, volume=0.5).run()
+
+
+def test_runs_on_what_an_earlier_stage_has_replaced_are_refused(tmp_path):
+    def prepare(seed):
+        Kernel("02_prepare", tmp_path, **SMALL, seed=seed).run()
+        Kernel("03_popularity", tmp_path).run()
+
+    prepare(0)
+    kernel = Kernel("04_policies", tmp_path, alphas=[0.3]).run()
+    prepare(1)
+    with pytest.raises(StaleInput, match="Run stage.load again"):
+        kernel.run(skip="rl.compare(")
 
 
 def test_a_frame_in_place_of_a_path_gets_advice(tmp_path):

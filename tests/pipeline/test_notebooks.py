@@ -1,13 +1,15 @@
 """The notebooks that no other test runs, under papermill on small parameters."""
 
+import json
 import shutil
 
 import pandas as pd
+import papermill
 import pytest
 
 import ridelib as rl
+from ridelib.pipeline.declared import parameter_line, shipped_values
 from ridelib.pipeline.notebooks import NOTEBOOKS, find_notebook
-from ridelib.pipeline.parameters import SHIPPED
 from ridelib.pipeline.runner import run_notebooks
 
 SMALL = {"synthetic_days": 3, "synthetic_trips_per_day": 15_000}
@@ -48,10 +50,19 @@ def test_no_notebook_is_left_out():
     }
 
 
-def test_the_notebooks_have_their_shipped_values():
+def test_the_notebooks_cells_are_as_declared():
     for path in NOTEBOOKS.glob("*.ipynb"):
         notebook = find_notebook(path.name)
-        assert (notebook.stage, notebook.saved) == (path.stem, {"out": None} | SHIPPED[path.stem])
+        shipped = {"out": None} | shipped_values(path.stem)
+        assert (notebook.stage, notebook.saved) == (path.stem, shipped)
+        assert papermill.inspect_notebook(path).keys() == shipped.keys()
+        cells = json.loads(path.read_text("utf-8"))["cells"]
+        code = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
+        lines = {parameter_line(name, value) for name, value in shipped.items()}
+        assert (
+            lines == set(notebook.listing().splitlines()) <= set("\n".join(code[:2]).splitlines())
+        )
+        assert len(code[0].splitlines()) <= 15 and "from_text" not in "".join(code)
 
 
 @pytest.mark.slow

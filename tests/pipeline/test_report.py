@@ -63,7 +63,7 @@ def test_a_users_stage_is_reported_and_its_text_stays_text(out):
     stage.say(MARKUP)
     stage.finish(f"{MARKUP} from /home/someone/private/a.csv at 18 km/h", label=MARKUP)
     page = report(out)
-    assert page.count("&lt;script&gt;alert(&quot;x&quot;)&lt;/script&gt; {{ 7*7 }} $title") == 3
+    assert page.count("&lt;script&gt;alert(&#34;x&#34;)&lt;/script&gt; {{ 7*7 }} $title") == 3
     assert "<script" not in page and "from a.csv at 18 km/h" in page
 
 

@@ -15,13 +15,13 @@ import pytest
 from distributed import Client
 
 import ridelib as rl
-from ridelib._base.version import MODEL_REVISION
 from ridelib.data.tables import TRIP_COLUMNS
 from ridelib.services.lineup import fit_all, lineup
 from ridelib.study.case import Day, chosen_scenarios
 from ridelib.study.cluster import connect
 from ridelib.study.outcomes import Tables
 from ridelib.study.runs import run_cases
+from ridelib.study.store import Store
 from ridelib.study.study import Study
 from ridelib.study.tasks import Job
 from tests.cases import town_trips

@@ -1,10 +1,13 @@
 """The paper's policies."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, replace
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
-from ridelib._base.checks import number, one_of, whole
+from ridelib._base.checks import one_of
+from ridelib._base.declaring import Number, Share, Text, Whole, among, checked_by, settings
 from ridelib.data.tables import DAY_S
 from ridelib.method.new_trip_policies import NearestChoice, WeightedChoice, score_pairs
 from ridelib.method.overlap import FORMULAS
@@ -16,13 +19,21 @@ from ridelib.services.policy import Policy
 from ridelib.services.popularity import Popularity, UsesPopularity
 from ridelib.services.service import Scores, Service
 
+_Seconds = Annotated[Whole, Field(ge=0, le=DAY_S)]
 
-@dataclass(eq=False)
+
+def _require_kind(name: str, kind: object) -> None:
+    if isinstance(kind, Popularity):
+        raise TypeError("popularity names a kind. Pass a fit with Weighted(...).using(fit).")
+    one_of(name, kind, KINDS)
+
+
+@settings(frozen=False, eq=False)
 class Nearest(Policy):
     """The paper's benchmark: a new trip takes the feasible pair with the least walking.
 
     Args:
-        delay_s: Leave so many seconds later than usual, as far as `max_time_diff_s` allows.
+        {settings}
 
     Example:
         >>> import ridelib as rl
@@ -33,14 +44,11 @@ class Nearest(Policy):
     """
 
     _: KW_ONLY
-    delay_s: int = 0
-
-    def __post_init__(self) -> None:
-        self.delay_s = whole("delay_s", self.delay_s, 0, DAY_S)
+    delay_s: _Seconds = 0
+    """Leave so many seconds later than usual, as far as `max_time_diff_s` allows."""
 
     def _service(self, finder: PairFinder) -> Service:
-        self.__post_init__()
-        return _NearestService(finder, self.delay_s)
+        return _NearestService(finder, replace(self).delay_s)  # A copy checks any change.
 
 
 class _NearestService(DirectService):
@@ -52,22 +60,14 @@ class _NearestService(DirectService):
         return NearestChoice(self.delay_s)
 
 
-@dataclass(eq=False)
+@settings(frozen=False, eq=False)
 class Weighted(UsesPopularity):
     """The paper's policy: the pair with the best mix of high popularity and low overlap.
 
     The mix is the fitness of equations 18 to 20. The policy needs a fit.
 
     Args:
-        alpha: The weight of overlap (α), from 0 (popularity alone) to 1 (overlap alone).
-        delay_s: Leave so many seconds later than usual, as far as `max_time_diff_s` allows.
-        overlap_radius: The radius of the overlap circles, as a share of the walking radius.
-        overlap_formula: How the two lens areas combine: "sum", "product" or "max". With "count",
-            each planned trip that cuts at both ends counts 1.
-        popularity: With "walkable", a history request counts for all pairs within the walking
-            limits, as in the paper's text. With "feasible", the pair must also pass φ.
-        overlap_window_s: The overlap counts trips that leave within so many seconds of the wanted
-            start. None is the scenario's `max_time_diff_s`, as in the paper's text.
+        {settings}
 
     Example:
         >>> import ridelib as rl
@@ -78,24 +78,22 @@ class Weighted(UsesPopularity):
         Result(30,000 requests, 14,526 trips, 1,925.2 km saved)
     """
 
-    alpha: float = 0.3
+    alpha: Share = 0.3
+    """The weight of overlap (α), from 0 (popularity alone) to 1 (overlap alone)."""
     _: KW_ONLY
-    delay_s: int = 0
-    overlap_radius: float = 1.0
-    overlap_formula: str = "sum"
-    popularity: str = "walkable"
-    overlap_window_s: int | None = None
-
-    def __post_init__(self) -> None:
-        self.alpha = number("alpha", self.alpha, 0, 1)
-        self.delay_s = whole("delay_s", self.delay_s, 0, DAY_S)
-        self.overlap_radius = number("overlap_radius", self.overlap_radius, 0, 2, above=True)
-        one_of("overlap_formula", self.overlap_formula, FORMULAS)
-        if isinstance(self.popularity, Popularity):
-            raise TypeError("popularity names a kind. Pass a fit with Weighted(...).using(fit).")
-        one_of("popularity", self.popularity, KINDS)
-        if self.overlap_window_s is not None:
-            self.overlap_window_s = whole("overlap_window_s", self.overlap_window_s, 0, DAY_S)
+    delay_s: _Seconds = 0
+    """As for `rl.Nearest`."""
+    overlap_radius: Annotated[Number, Field(gt=0, le=2)] = 1.0
+    """The radius of the overlap circles, as a share of the walking radius."""
+    overlap_formula: Annotated[str, Text(), among(FORMULAS)] = "sum"
+    """How two lens areas combine: "sum", "product", "max" or "count".
+    With "count", each planned trip that cuts at both ends counts 1."""
+    popularity: Annotated[str, Text(), checked_by(_require_kind)] = "walkable"
+    """With "feasible", history counts only for pairs that pass φ too.
+    With "walkable", it counts for all pairs within the walking limits, as in the paper's text."""
+    overlap_window_s: _Seconds | None = None
+    """How far from the start the overlap looks. None is max_time_diff_s.
+    That is what the paper's text has."""
 
     @property
     def _kind_of_fit(self) -> str:
@@ -103,14 +101,13 @@ class Weighted(UsesPopularity):
 
     def _service(self, finder: PairFinder) -> Service:
         self._require_fit(finder)
-        self.__post_init__()
         assert self._popularity is not None
         if self._popularity._kind != self.popularity:
             raise ValueError(
                 f"{self.name} has popularity={self.popularity!r}, and its fit is of the kind "
                 f"{self._popularity._kind!r}. Fit it again, or set popularity to that."
             )
-        return _WeightedService(self, self._popularity, finder)
+        return _WeightedService(replace(self), self._popularity, finder)
 
 
 class _WeightedService(DirectService):

@@ -104,9 +104,7 @@ def test_compare_gives_the_runs_figures_and_says_what_does_not_apply(result):
 
 def test_a_sweep_over_the_seats():
     seats = {f"{n} seats": rl.Scenario(capacity=n) for n in (2, 6)}
-    runs = rl.sweep(
-        town_trips(0, 50), town_trips(1, 300), seats, [rl.Pooling()], city=TOWN
-    )
+    runs = rl.sweep(town_trips(0, 50), town_trips(1, 300), seats, [rl.Pooling()], city=TOWN)
     assert runs["km_cut"][0] < runs["km_cut"][1]
 
 
