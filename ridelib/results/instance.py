@@ -47,3 +47,9 @@ class Instance:
         return PrivateTaxis(
             np.where(is_on, metres / 1000, np.nan), np.where(is_on, seconds, np.nan)
         )
+
+    @cached_property
+    def private_total(self) -> tuple[float, int]:
+        """The km of all private taxis, and their number."""
+        km = self.private_taxis.km
+        return float(np.nansum(km)), int(np.count_nonzero(~np.isnan(km)))

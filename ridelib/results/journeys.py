@@ -29,6 +29,15 @@ OVERALL = {
 }
 
 
+class _Times(NamedTuple):
+    """By request, but for the walking speed."""
+
+    start_s: Ints
+    ride_s: Floats
+    direct_s: Floats
+    walk_m_s: float
+
+
 class _Journey(NamedTuple):
     walk_s: float
     shift_s: float
@@ -37,69 +46,86 @@ class _Journey(NamedTuple):
 
 
 @helper
-def _journey(
-    answers: Answers, row: int, start_s: int, ride_s: float, direct_s: float, speed_m_s: float
-) -> _Journey:
+def _journey(answers: Answers, times: _Times, row: int) -> _Journey:
     """That of a served request."""
+    start_s, ride_s, speed_m_s = times.start_s[row], times.ride_s[row], times.walk_m_s
     to_s = np.ceil(answers.walk_to_m[row] / speed_m_s)
     from_s = np.ceil(answers.walk_from_m[row] / speed_m_s)
     departure_s = answers.departure_s[row]
     arrival_s, set_off_s = departure_s + ride_s + from_s, min(start_s, departure_s - to_s)
-    extra_s = arrival_s - set_off_s - direct_s
+    extra_s = arrival_s - set_off_s - times.direct_s[row]
     return _Journey(to_s + from_s, float(departure_s - start_s), arrival_s, extra_s)
 
 
 @kernel
-def _journeys(
-    answers: Answers,
-    served: Ints,
-    start_s: Ints,
-    ride_s: Floats,
-    direct_s: Floats,
-    speed_m_s: float,
-) -> Floats:
-    """By field of `_Journey`, and by each of the `served` rows."""
-    found = np.empty((4, len(served)))
-    for i, row in enumerate(served):
-        found[:, i] = _journey(answers, row, start_s[row], ride_s[row], direct_s[row], speed_m_s)
+def _journeys(answers: Answers, times: _Times) -> Floats:
+    """By request, and field of `_Journey`. NaN for the unserved."""
+    found = np.full((len(answers.status), 4), np.nan)
+    for row, status in enumerate(answers.status):
+        if status != UNSERVED:
+            found[row] = _journey(answers, times, row)
     return found
 
 
-def _served_journeys(log: Log) -> tuple[Ints, dict[str, Floats]]:
-    """The rows of the served requests, and their journeys by column."""
-    instance, served = log.instance, np.flatnonzero(log.answers.status != UNSERVED)
+@kernel
+def _add_up_journeys(
+    answers: Answers, times: _Times, direct_km: Floats
+) -> tuple[Floats, float, float]:
+    """The extra time of each served request, the sum of their shifts, and the others' km."""
+    extra_s, served, shift_s, private_km = np.empty(len(direct_km)), 0, 0.0, 0.0
+    for row, status in enumerate(answers.status):
+        if status != UNSERVED:
+            journey = _journey(answers, times, row)
+            extra_s[served] = journey.extra_s
+            served, shift_s = served + 1, shift_s + abs(journey.shift_s)
+        elif not np.isnan(direct_km[row]):
+            private_km += direct_km[row]
+    return extra_s[:served], shift_s, private_km
+
+
+def _times_of(log: Log) -> _Times:
+    instance = log.instance
     times_s = instance.requests.start_s, log.ride_s, instance.private_taxis.seconds
-    found = _journeys(log.answers, served, *times_s, instance.scenario.walk_speed_kmh / 3.6)
-    return served, dict(zip(_Journey._fields, found, strict=True))
+    return _Times(*times_s, instance.scenario.walk_speed_kmh / 3.6)
 
 
 def journeys_table(log: Log, index: pd.Index) -> pd.DataFrame:
     """`Result.journeys`."""
-    served, found = _served_journeys(log)
-    is_alone = log.totals.riders[log.answers.trip[served]] == 1
-    table = pd.DataFrame(found | {"ride_s": log.ride_s[served], "alone": is_alone}, served)
-    table = table.astype({"alone": "boolean"}).reindex(range(len(index)))
-    table["direct_km"], table["direct_s"] = log.instance.private_taxis
-    table["arrival_time"] = log.instance.timeline.times(
-        whole_seconds(table["arrival_s"].to_numpy())
+    times, private, is_served = (
+        _times_of(log),
+        log.instance.private_taxis,
+        log.answers.status != UNSERVED,
     )
-    first = ["direct_km", "direct_s", "walk_s", "shift_s", "ride_s"]
-    return table[[*first, "arrival_time", "extra_s", "alone"]].set_axis(index.copy())
+    walk_s, shift_s, arrival_s, extra_s = _journeys(log.answers, times).T
+    is_alone = np.isin(log.answers.trip, np.flatnonzero(log.totals.riders == 1))
+    columns = {
+        "direct_km": private.km,
+        "direct_s": private.seconds,
+        "walk_s": walk_s,
+        "shift_s": shift_s,
+        "ride_s": np.where(is_served, times.ride_s, np.nan),
+        "arrival_time": log.instance.timeline.times(whole_seconds(arrival_s)),
+        "extra_s": extra_s,
+        "alone": pd.arrays.BooleanArray(is_alone & is_served, ~is_served),
+    }
+    return pd.DataFrame(columns, index=index.copy())
 
 
 def overall_figures(log: Log) -> dict[str, float]:
     """`Result.overall`."""
-    (served, found), direct_km = _served_journeys(log), log.instance.private_taxis.km
-    extra_s, count = found["extra_s"], len(served)
-    everyone_km, on_network = np.nansum(direct_km), np.count_nonzero(~np.isnan(direct_km))
-    all_km = log.driven_km + float(np.nansum(direct_km[log.answers.status == UNSERVED]))
+    private = log.instance.private_taxis
+    extra_s, shift_s, private_km = _add_up_journeys(log.answers, _times_of(log), private.km)
+    served, all_km = len(extra_s), log.driven_km + private_km
+    everyone_km, on_network = log.instance.private_total
     return {
-        "served_share": ratio(count, len(direct_km)),
+        "served_share": ratio(served, len(private.km)),
         "all_km": all_km,
         "km_cut": 1 - ratio(all_km, everyone_km),
         "mean_extra_s": ratio(extra_s.sum(), on_network),
-        "served_extra_s": ratio(extra_s.sum(), count),
-        "served_extra_p90_s": float(np.quantile(extra_s, 0.9)) if count else np.nan,
-        "mean_abs_shift_s": ratio(np.abs(found["shift_s"]).sum(), count),
-        "alone_share": ratio(np.count_nonzero(log.totals.riders == 1), count),
+        "served_extra_s": ratio(extra_s.sum(), served),
+        "served_extra_p90_s": float(np.quantile(extra_s, 0.9, overwrite_input=True))
+        if served
+        else np.nan,
+        "mean_abs_shift_s": ratio(shift_s, served),
+        "alone_share": ratio(np.count_nonzero(log.totals.riders == 1), served),
     }

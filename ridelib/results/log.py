@@ -85,7 +85,7 @@ class Log:
     def trip_m(self) -> Floats:
         """The length of each trip."""
         loaded = self.legs[self.legs["trip"] != NONE]
-        return np.bincount(loaded["trip"], loaded["metres"], len(self.totals.opener)).astype(float)
+        return np.bincount(loaded["trip"], loaded["metres"], len(self.totals.riders)).astype(float)
 
     @property
     def ride_s(self) -> Floats:
@@ -120,18 +120,17 @@ class DirectLog(Log):
     ) -> None:
         """`points` are longitudes and latitudes, and `drive_m` measures between their ids."""
         self.instance, self.answers, self.points = instance, answers, points
-        self.follows_taxis, opener = legs is not None, self.totals.opener
-        self.pickup, self.dropoff = answers.pickup[opener], answers.dropoff[opener]
-        self.departure_s = answers.departure_s[opener]
-        self.trip_m = drive_m(self.pickup, self.dropoff)
+        self.follows_taxis = legs is not None
+        self.trip_m = drive_m(self.totals.pickup, self.totals.dropoff)
         if legs is not None:
             legs["passengers"] = passengers_on(legs["trip"], self.totals.passengers)
             self._legs = by_taxi(legs)
 
     @cached_property
     def _trip_s(self) -> Floats:
-        ends = [axis[point] for point in (self.pickup, self.dropoff) for axis in self.points]
-        return self.instance.drive_s(ends, self.departure_s, self.trip_m)
+        trips = self.totals
+        ends = [axis[point] for point in (trips.pickup, trips.dropoff) for axis in self.points]
+        return self.instance.drive_s(ends, trips.departure_s, self.trip_m)
 
     @property
     def ride_s(self) -> Floats:
@@ -145,16 +144,16 @@ class DirectLog(Log):
     def legs(self) -> Records:
         if self.follows_taxis:
             return self._legs
-        trip = np.arange(len(self.trip_m))
+        trips, trip = self.totals, np.arange(len(self.trip_m))
         return legs_between(
             *self.points,
-            self.pickup,
-            self.dropoff,
+            trips.pickup,
+            trips.dropoff,
             taxi=trip,
             trip=trip,
-            passengers=self.totals.passengers,
-            start_s=self.departure_s,
-            end_s=whole_seconds(self.departure_s + self._trip_s),
+            passengers=trips.passengers,
+            start_s=trips.departure_s,
+            end_s=whole_seconds(trips.departure_s + self._trip_s),
             metres=self.trip_m,
         )
 

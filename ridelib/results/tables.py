@@ -38,11 +38,11 @@ def assignments_table(
 
 def trips_table(log: Log) -> pd.DataFrame:
     """`Result.trips`."""
-    answers, totals = log.answers, log.totals
+    totals = log.totals
     columns = {
-        "pickup_point": answers.pickup[totals.opener],
-        "dropoff_point": answers.dropoff[totals.opener],
-        "departure_time": log.instance.timeline.times(answers.departure_s[totals.opener]),
+        "pickup_point": totals.pickup,
+        "dropoff_point": totals.dropoff,
+        "departure_time": log.instance.timeline.times(totals.departure_s),
         "requests": totals.riders,
         "passengers": totals.passengers,
         "distance_km": log.trip_m / 1000,

@@ -17,7 +17,9 @@ class Totals(NamedTuple):
     walk_m: Floats
     delay_s: Floats
     # By trip.
-    opener: Ints  # The row of the request that opened it.
+    pickup: Ints  # These three are those of the request that opened it.
+    dropoff: Ints
+    departure_s: Ints
     riders: Ints
     passengers: Ints
 
@@ -28,8 +30,7 @@ def add_up(requests: Requests, answers: Answers) -> Totals:
     kinds, trips = UNSERVED + 1, np.count_nonzero(answers.status == NEW_TRIP)
     count, direct = np.zeros(kinds, np.int64), np.zeros(kinds)
     walk, delay = np.zeros(kinds), np.zeros(kinds)
-    opener, riders = np.zeros(trips, np.int64), np.zeros(trips, np.int64)
-    passengers = np.zeros(trips, np.int64)
+    pickup, dropoff, departure_s, riders, passengers = np.zeros((5, trips), np.int64)
     for row, status in enumerate(answers.status):
         count[status] += 1
         direct[status] += answers.direct_m[row]
@@ -41,5 +42,6 @@ def add_up(requests: Requests, answers: Answers) -> Totals:
         riders[trip] += 1
         passengers[trip] += requests.passengers[row]
         if status == NEW_TRIP:
-            opener[trip] = row
-    return Totals(count, direct, walk, delay, opener, riders, passengers)
+            pickup[trip], dropoff[trip] = answers.pickup[row], answers.dropoff[row]
+            departure_s[trip] = answers.departure_s[row]
+    return Totals(count, direct, walk, delay, pickup, dropoff, departure_s, riders, passengers)
