@@ -69,22 +69,22 @@ class ClusterCheck:
     def _ask(self, worker: str, *call: Any) -> Any:
         return self.client.run(*call, workers=[worker])[worker]
 
-    def threads(self) -> int:
-        """Those of the workers at work. It waits for one, and checks each that is new."""
+    def require_workers(self) -> None:
+        """Wait until a worker is at work, and check each that is new."""
         deadline = time.monotonic() + _PATIENCE_S
         while True:
             workers = self.client.sync(self.client.scheduler.identity)["workers"]
             for address in workers.keys() - self.checked:
                 _require_ridelib(f"The worker at {address}", partial(self._ask, address))
                 self.checked.add(address)
-            states = [(worker["status"], worker["nthreads"]) for worker in workers.values()]
-            if threads := sum(count for status, count in states if status == "running"):
-                return int(threads)
+            states = {worker["status"] for worker in workers.values()}
+            if "running" in states:
+                return
             if time.monotonic() > deadline:
                 break
             time.sleep(0.2)
         cause = f"The cluster has had no worker for {_PATIENCE_S} s. Start one with `dask worker`"
-        if any(status == "paused" for status, _ in states):
+        if "paused" in states:
             cause = (
                 f"All workers have been paused for {_PATIENCE_S} s, as they are near their memory "
                 "limit. Start them with a higher --memory-limit, such as 4GB,"

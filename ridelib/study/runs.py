@@ -3,7 +3,9 @@
 import sys
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -68,14 +70,9 @@ class _Run:
         }
 
 
-def _home(client: Client, trips: Future | None) -> list[str] | None:
-    """A worker that holds these trips, if any does."""
-    return (sorted(client.who_has([trips])[trips.key])[:1] or None) if trips else None
-
-
 def _submit(
     client: Client, runs: list[_Run], data: dict[Day, Future], rank: int
-) -> tuple[Future, dict[Future, list[_Run]]]:
+) -> dict[Future, list[_Run]]:
     """One case's missing runs: one fit, and one task a day, so that its policies share pairs."""
     case = runs[0].case
     policies = list(dict.fromkeys(run.policy for run in runs))
@@ -85,56 +82,37 @@ def _submit(
     history = case.history or [Day("", case.test[0].trips[:0])]
     for day in (*history, *days):
         if day not in data:
-            beside = data.get(history[0]) if day in history else None
-            (data[day],) = client.scatter([day.packed()], _home(client, beside), hash=False)
+            (data[day],) = client.scatter([day.packed()], hash=False)
     city = case.city if case.scenario.area != "all" else None
     job: Any = tasks.Job(case.scenario, case.seed, case.share, case.points, city, policies)
     if case.scenario._parts():  # They are too large to travel inside a task.
         (job,) = client.scatter([job], hash=False)
 
-    def submit(day: Day, priority: int, *call: Any) -> Future:
-        # Left to itself, Dask soon copies every day to every worker. Idle ones still take over.
-        where = _home(client, data[day])
-        near: dict[str, Any] = {"workers": where, "allow_other_workers": bool(where)}
-        return client.submit(*call, priority=priority, pure=False, fifo_timeout="0s", **near)
-
-    # A fit goes before the days of earlier cases, or the other workers would have to wait for it.
-    fitted = submit(history[0], 1, tasks.fit, job, *(data[day] for day in history))
+    # Cases go in order, so that few fits are in memory. Each fit goes one case ahead of its days.
+    submit = partial(client.submit, pure=False, fifo_timeout="0s")
+    fitted = submit(tasks.fit, job, *(data[day] for day in history), priority=2 - rank)
     running = {}
     for day, day_runs in days.items():
         wanted = [policies.index(run.policy) for run in day_runs]
-        running[submit(day, -rank, tasks.run_day, fitted, data[day], wanted)] = day_runs
-    return fitted, running
+        running[submit(tasks.run_day, fitted, data[day], wanted, priority=-rank)] = day_runs
+    return running
 
 
 def _results(client: Client, missing: list[_Run]) -> Iterator[tuple[_Run, dict[str, float]]]:
     by_case: dict[Case, list[_Run]] = {}
     for run in missing:
         by_case.setdefault(run.case, []).append(run)
-    waiting = list(enumerate(by_case.values()))[::-1]
+    cluster = ClusterCheck(client)
+    cluster.require_workers()
     data: dict[Day, Future] = {}
     running: dict[Future, list[_Run]] = {}
-    fitting: list[Future] = []
-    cluster = ClusterCheck(client)
-    while waiting or running:
-        # Fitting takes the most memory, so at most half the threads fit at a time, and only as
-        # many cases are under way as keep the workers busy.
-        threads = cluster.threads()
-        fitting = [fit for fit in fitting if not fit.done()] if running else []
-        while (
-            waiting
-            and 2 * len(fitting) < threads
-            and len({day_runs[0].case for day_runs in running.values()}) <= threads
-        ):
-            rank, runs = waiting.pop()
-            fit, days = _submit(client, runs, data, rank)
-            fitting.append(fit)
-            running |= days
-        try:
-            done = wait(list(running), timeout=10, return_when="FIRST_COMPLETED").done
-        except TimeoutError:
-            continue
-        for future in done:
+    for rank, runs in enumerate(by_case.values()):
+        running |= _submit(client, runs, data, rank)
+    while running:
+        cluster.require_workers()
+        with suppress(TimeoutError):
+            wait(list(running), timeout=10, return_when="FIRST_COMPLETED")
+        for future in [future for future in running if future.done()]:
             yield from zip(running.pop(future), future.result(), strict=True)
 
 

@@ -27,7 +27,7 @@ def client(monkeypatch):
 
 def test_paused_workers_and_none(client):
     watch = cluster.ClusterCheck(client)
-    assert watch.threads() == 2
+    watch.require_workers()
 
     async def pause(dask_worker):
         dask_worker.status = Status.paused
@@ -36,11 +36,11 @@ def test_paused_workers_and_none(client):
     client.run(pause)
     wait_until(lambda: not client.cluster.scheduler.running)
     with pytest.raises(OSError, match=r"paused .* memory limit"):
-        watch.threads()
+        watch.require_workers()
     client.cluster.scale(0)
     wait_until(lambda: not client.cluster.scheduler.workers)
     with pytest.raises(OSError, match="no worker"):
-        watch.threads()
+        watch.require_workers()
 
 
 @pytest.mark.slow
@@ -66,4 +66,4 @@ def test_a_missing_or_other_ridelib_is_named(tmp_path, role, package, cause):
             Client(url) as connected,
             pytest.raises(OSError, match=cause),
         ):
-            cluster.ClusterCheck(connected).threads()
+            cluster.ClusterCheck(connected).require_workers()
