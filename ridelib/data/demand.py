@@ -8,25 +8,22 @@ the spread of start times and party sizes. It holds no trip.
 import datetime as dt
 import functools
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict, dataclass
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.cluster.vq import kmeans2, vq
 
 from ridelib._base import checks
 from ridelib._base.arrays import Floats, Ints
-from ridelib._base.files import RESOURCES, atomic
-from ridelib.data.city import metres_per_degree
+from ridelib._base.files import RESOURCES
 from ridelib.data.provenance import made_with, steps_of
-from ridelib.data.tables import COORDINATES, DAY_S, as_datetimes, joined, trip_arrays
+from ridelib.data.tables import COORDINATES, DAY_S, as_datetimes, joined
 
 SYNTHETIC_MARK = "synthetic"
 MODEL_FILE = RESOURCES / "nyc_demand.npz"
 CELL_M = 100
-_PERIOD_S, _STEP_S = 3 * 3600, 600
+PERIOD_S, STEP_S = 3 * 3600, 600
 
 
 def pick_within(group: Ints, weight: Floats | Ints, wanted: Ints, draw: Floats) -> Ints:
@@ -49,46 +46,13 @@ class DemandModel:
     step_count: Ints  # Starts in each ten minutes of the day.
     party_count: Ints  # By party size.
 
-    @classmethod
-    def fit(cls, trips: pd.DataFrame, places: int = 600, seed: int = 0) -> "DemandModel":
-        arrays, rng = trip_arrays(trips), np.random.default_rng(seed)
-        ends = np.concatenate([np.column_stack(arrays.ends[:2]), np.column_stack(arrays.ends[2:])])
-        cell_degrees = CELL_M / np.array(metres_per_degree(float(np.median(ends[:, 1]))))
-        cell, of_end = np.unique((ends // cell_degrees).astype(int), axis=0, return_inverse=True)
-        of_end = of_end.reshape(2, -1)
-        counts = np.column_stack([np.bincount(end, minlength=len(cell)) for end in of_end])
-
-        # Places are small where demand is dense, so that short trips keep their length.
-        sample = cell[rng.choice(of_end.ravel(), 60_000)] + rng.random((60_000, 2)) - 0.5
-        centres, _ = kmeans2(sample, min(places, len(cell)), minit="++", rng=rng)
-        place = vq(cell.astype(float), centres)[0]
-        time_of_day = arrays.start_s % DAY_S
-        flow, flow_count = np.unique(
-            np.column_stack([time_of_day // _PERIOD_S, *place[of_end]]), axis=0, return_counts=True
-        )
-        order = np.argsort(place, kind="stable")
-        return cls(
-            cell_degrees,
-            cell[order].astype(np.int32),
-            place[order].astype(np.int16),
-            counts[order].astype(np.int32),
-            np.asfortranarray(flow, np.int16),
-            flow_count.astype(np.int32),
-            np.bincount(time_of_day // _STEP_S, minlength=DAY_S // _STEP_S),
-            np.bincount(arrays.passengers),
-        )
-
-    def save(self, path: Path) -> None:
-        with atomic(path) as draft:
-            np.savez_compressed(draft, **asdict(self))
-
     def draw_day(self, day: int, count: int, seed: int) -> pd.DataFrame:
         rng = np.random.default_rng([seed, day % 2**32])
         step = rng.choice(len(self.step_count), count, p=self.step_count / self.step_count.sum())
-        time_of_day = np.sort(step * _STEP_S + rng.integers(_STEP_S, size=count))
+        time_of_day = np.sort(step * STEP_S + rng.integers(STEP_S, size=count))
         flow = self.flow[
             pick_within(
-                self.flow[:, 0], self.flow_count, time_of_day // _PERIOD_S, rng.random(count)
+                self.flow[:, 0], self.flow_count, time_of_day // PERIOD_S, rng.random(count)
             )
         ]
         columns = {"start_time": as_datetimes(day * DAY_S + time_of_day)}

@@ -256,10 +256,12 @@ class Stage:
                 )
 
     def _refuse_input(self, path: Path) -> None:
+        if not path.exists():
+            return
         given = {k: parse_parameter(k, self._inputs[k]) for k in PATHS if k in self._inputs}
         read = [*sources_of(self.name, given)]
         read += [source for record in self._earlier.values() for source in record["sources"]]
-        if path.exists() and path.resolve() in {Path(source).resolve() for source in read}:
+        if path.resolve() in {Path(source).resolve() for source in read}:
             raise NotOurs(
                 f"{path} is an input of this run, which would replace it. Write elsewhere, with "
                 "--out or the parameter out."

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ridelib._base.arrays import Floats, Ints
 from ridelib._base.digests import digest
+from ridelib._base.jit import kernel
 from ridelib.data.grid import MAX_POINTS
 from ridelib.data.provenance import detached_copy
 from ridelib.data.tables import frozen, point_arrays
@@ -32,18 +33,26 @@ T = TypeVar("T")
 _MAX_NEIGHBOUR_ENTRIES = 100_000_000
 # A batch of this many pairs stays in the processor's cache between finding and deciding.
 _BATCH_PAIRS = 1 << 16
+_SECONDS_A_ROW = 8  # Requests that are denser than this are sorted by counting, which is quicker.
 _NO_POINTS = pd.DataFrame({"lon": [], "lat": []}, dtype=float)
+
+
+@kernel
+def _counting_sort(second: Ints) -> Ints:
+    """The rows in order of some small numbers from 0 on (ties: row order)."""
+    next_position = np.cumsum(np.bincount(second + 1))
+    order = np.empty(len(second), np.int64)
+    for row, value in enumerate(second):
+        order[next_position[value]] = row
+        next_position[value] += 1
+    return order
 
 
 def event_order(request_s: Ints) -> Ints:
     """Rows by request time (ties: row order)."""
-    row_bits = len(request_s).bit_length()
-    if len(request_s) == 0 or int(np.ptp(request_s)) >= 2 ** (62 - row_bits):
-        return np.argsort(request_s, kind="stable")
-    # Sorting time and row as one number is several times faster than a stable argsort.
-    keys = ((request_s - request_s.min()) << row_bits) | np.arange(len(request_s))
-    keys.sort()
-    return keys & (2**row_bits - 1)
+    if len(request_s) and np.ptp(request_s) < _SECONDS_A_ROW * len(request_s):
+        return _counting_sort(request_s - request_s.min())
+    return np.argsort(request_s, kind="stable")
 
 
 @dataclass

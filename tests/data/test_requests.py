@@ -2,8 +2,9 @@ import pandas as pd
 import pytest
 
 import ridelib as rl
-from ridelib.data.demand import MODEL_FILE, DemandModel
+from ridelib.data.demand import MODEL_FILE
 from tests.cases import COORDINATES, town_trips
+from tools.make_demand import fit_demand
 
 TRIPS = town_trips(0, 4000, days=2)
 
@@ -67,7 +68,7 @@ def test_synthetic_trips_are_seeded_and_marked_all_the_way():
 
 
 def test_a_fitted_model_draws_demand_like_its_trips():
-    drawn = DemandModel.fit(TRIPS, places=20).draw_day(0, 4000, seed=0)
+    drawn = fit_demand(TRIPS, places=20).draw_day(0, 4000, seed=0)
     assert drawn[COORDINATES].mean().tolist() == pytest.approx(TRIPS[COORDINATES].mean(), abs=0.003)
     assert set(drawn["start_time"].dt.hour) == {8, 9}
     assert set(drawn["passengers"]) == {1, 2, 3, 5}
