@@ -96,9 +96,11 @@ class Stage:
         self._outputs: set[str] = set()
         self._findings: dict[str, str] = {}  # By picture, in the order in which they were shown.
         self._last_picture = ""
-        # Once a notebook is under way, its variables are its own.
-        if isinstance(inputs, Settings) and Stage not in map(type, inputs._variables.values()):
-            self._refuse_inherited(inputs._of_other_notebooks())
+        if isinstance(inputs, Settings):
+            # In JupyterLab, and once a notebook is under way, its variables are the user's own.
+            variables = inputs._variables
+            if "__session__" not in variables and Stage not in map(type, variables.values()):
+                self._refuse_inherited(inputs._of_other_notebooks())
 
     def _refuse_inherited(self, given: dict[str, Any]) -> None:
         """papermill takes any parameter, but one of an earlier stage would not act."""

@@ -89,7 +89,7 @@ def own_copies(tmp_path, monkeypatch):
     """The user has renamed notebook 2, and saved a value and a magic in its parameters cell."""
     folder = shutil.copytree(NOTEBOOKS, tmp_path / "notebooks")
     text = (folder / "02_prepare.ipynb").read_text(encoding="utf-8")
-    text = text.replace('"volume = None\\n",', '"volume = 0.25\\n", "%matplotlib inline\\n",')
+    text = text.replace('"volume = None ', '"%matplotlib inline\\n", "volume = 0.25 ')
     (folder / "02_prepare.ipynb").unlink()
     (folder / "my data.ipynb").write_text(text, encoding="utf-8")
     monkeypatch.setattr(notebooks, "NOTEBOOKS", folder)
