@@ -6,7 +6,9 @@ import re
 import socket
 import ssl
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 import pandas as pd
@@ -113,7 +115,8 @@ class Services(BaseHTTPRequestHandler):
 def server(tmp_path, monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Services) as running:
         running.log, running.faults, running.waits = [], {}, []
-        monkeypatch.setattr(web, "sleep", running.waits.append)
+        clock = SimpleNamespace(sleep=running.waits.append, time=time.time)
+        monkeypatch.setattr("urllib3.util.retry.time", clock)
         monkeypatch.setattr(providers, "PAGE_ROWS", 600)
 
         def fetch(source, *more):
@@ -148,8 +151,8 @@ def test_a_range_is_fetched_once(server, source):
 
 
 def test_back_off_and_retry_after(server):
-    server.faults = {"list": [503, 500, "html", 429]}
-    assert server.fetch("azure") == 0 and server.waits == [1, 2, 4, 9]
+    server.faults = {"list": [503, 500, 502, 429, "html", "html"]}
+    assert server.fetch("azure") == 0 and server.waits == [2, 4, 9, 2]  # The first is at once.
 
 
 @pytest.mark.parametrize("then", [None, "whole"])
@@ -161,7 +164,7 @@ def test_a_cut_download_is_resumed(server, then):
 
 
 def test_a_later_run_goes_on_where_one_gave_up(server, capsys):
-    server.faults = {"blob": ["cut"] + [503] * 6}
+    server.faults = {"blob": ["cut"] + [503] * 7}
     assert server.fetch("azure") == 1 and "Gave up" in capsys.readouterr().err
     assert list(server.raw.glob("*.parquet")) == []
     server.log.clear()
@@ -210,7 +213,7 @@ def test_a_refusal_gives_its_reason_and_is_not_retried(server, capsys, status, w
 
 def test_a_query_that_is_not_ready_is_asked_again_but_not_for_ever(server, capsys):
     server.faults = {"page": [202] * 20}
-    assert server.fetch("socrata") == 0 and server.waits == [10] * 20
+    assert server.fetch("socrata") == 0 and sum(server.waits) > 120
     assert_complete(server)
     server.faults = {"count": [202] * 500}
     assert server.fetch("socrata", "--to", "2015-10-02") == 1
@@ -219,9 +222,10 @@ def test_a_query_that_is_not_ready_is_asked_again_but_not_for_ever(server, capsy
 
 def test_only_tries_with_no_progress_count(server):
     server.faults = {"blob": ["whole and cut"] * 20}
-    assert server.fetch("azure") == 1 and len(server.waits) == web.ATTEMPTS - 1
+    assert server.fetch("azure") == 1 and server.waits == [2, 4, 8, 16, 32]
+    assert len(server.faults["blob"]) == 20 - web.ATTEMPTS
     server.faults, server.waits[:] = {"blob": ["trickle"] * 12}, []
-    assert server.fetch("azure") == 0 and server.waits == [1] * 12
+    assert server.fetch("azure") == 0 and server.waits == []
     assert_complete(server)
 
 

@@ -4,14 +4,15 @@ import hashlib
 import re
 import sys
 from collections.abc import Callable, Mapping
-from email.utils import parsedate_to_datetime
 from pathlib import Path
-from time import sleep, time
 from typing import TypeVar
 from urllib.parse import urlsplit
 
 import requests
+from requests.adapters import HTTPAdapter
 from tqdm import tqdm
+from urllib3 import BaseHTTPResponse, Retry
+from urllib3.exceptions import MaxRetryError
 
 from ridelib._base.progress import progress_bar
 
@@ -20,12 +21,11 @@ T = TypeVar("T")
 ATTEMPTS = 7
 LONGEST_WAIT_S = 600
 _CONNECT_S, _READ_S = 5, 300
-_PASSING = {408, 429, 500, 502, 503, 504}
+_NOT_READY, _PASSING = 202, {408, 429, 500, 502, 503, 504}
 _CAUSES: dict[type, str] = {
     requests.exceptions.SSLError: "no secure connection could be agreed",
     requests.exceptions.ProxyError: "the proxy refused or did not answer",
 }
-_POLL_S = 10
 BY_HAND = (
     "To bring files by hand, download the trips on another machine (docs/data.md lists the "
     "sources), copy them to data/raw/, and pass --trips data/raw."
@@ -37,15 +37,25 @@ class FetchError(OSError):
 
 
 class TryAgain(Exception):
-    """A fault that may pass."""
-
-    def __init__(self, cause: str, wait_s: float = 0) -> None:
-        super().__init__(cause)
-        self.wait_s = wait_s
+    """A reply that is not what was asked for, and may be the next time."""
 
 
-class NotReady(TryAgain):
-    """No fault: the service is still working on the query."""
+class _Retry(Retry):
+    """It says how long it waits."""
+
+    def sleep(self, response: BaseHTTPResponse | None = None) -> None:
+        wait_s = (response and self.get_retry_after(response)) or self.get_backoff_time()
+        last = self.history[-1]
+        cause = last.error or f"the server answered {last.status}"
+        tqdm.write(f"Trying again in {wait_s:.0f} s: {cause}.", sys.stderr)
+        super().sleep(response)
+
+
+def _gave_up(what: str, cause: object) -> FetchError:
+    return FetchError(
+        f"Gave up on {what} after {ATTEMPTS} tries: {cause}. Run the same command later: it keeps "
+        "the trips that have arrived."
+    )
 
 
 def _explained(reply: requests.Response) -> str:
@@ -58,20 +68,22 @@ def _explained(reply: requests.Response) -> str:
     return f"{reply.status_code} {reply.reason}" + (f' ("{words[:300]}")' if words else "")
 
 
-def _retry_after_s(header: str) -> float:
-    try:
-        return (
-            int(header) if header.isdigit() else parsedate_to_datetime(header).timestamp() - time()
-        )
-    except ValueError:
-        return 0
-
-
 class Web:
     def __init__(self, headers: Mapping[str, str] | None = None) -> None:
         self._session = requests.Session()
         self._session.headers.update(headers or {})
         self._reached = False
+        self._retry = _Retry(ATTEMPTS - 1, backoff_factor=1, retry_after_max=LONGEST_WAIT_S)
+        # A connection that fails is not tried again here: there may be no network at all.
+        by_status = self._retry.new(
+            status_forcelist=[_NOT_READY, *_PASSING],
+            raise_on_status=False,
+            connect=0,
+            read=False,
+            other=0,
+        )
+        for scheme in ("http://", "https://"):
+            self._session.mount(scheme, HTTPAdapter(max_retries=by_status))
 
     def get(
         self, url: str, query: Mapping[str, str] | None = None, **headers: str
@@ -93,44 +105,38 @@ class Web:
             cause = _CAUSES.get(type(error), "there seems to be no network")
             raise FetchError(f"Cannot reach {urlsplit(url).netloc}: {cause}. {BY_HAND}") from None
         self._reached = True
-        asked_s = _retry_after_s(reply.headers.get("Retry-After", "").strip())
-        if reply.status_code == 202:
+        if reply.status_code == _NOT_READY:
             reply.close()
-            raise NotReady("the service is still working on it (202)", max(asked_s, _POLL_S))
+            raise TryAgain("the service is still working on it")
         if reply.ok or reply.status_code == 416:
             return reply
         answer = _explained(reply)
         if reply.status_code in _PASSING:
-            raise TryAgain(answer, asked_s)
+            raise _gave_up(url, answer)
         raise FetchError(f"{url} answered {answer}. Try the other --source. {BY_HAND}")
 
     def persist(self, what: str, attempt: Callable[[], T], progress: Callable[[], int] = int) -> T:
-        """Repeat an attempt while its faults may pass, waiting twice as long each time.
+        """Repeat an attempt whose reply was cut or wrong, which the connection cannot tell.
 
         The count of tries starts afresh whenever `progress` is higher than it has ever been.
         """
-        failures, polled_s, furthest = 0, 0.0, progress()
+        retry, furthest = self._retry, progress()
         while True:
             try:
                 return attempt()
             except TryAgain as fault:
-                cause, asked_s = str(fault), fault.wait_s
-                if isinstance(fault, NotReady) and polled_s < LONGEST_WAIT_S:
-                    failures, polled_s = failures - 1, polled_s + asked_s
+                cause = fault
             except requests.RequestException as fault:
                 if isinstance(fault, ValueError):  # A malformed address will not mend.
                     raise
-                cause, asked_s = f"the connection failed ({type(fault).__name__})", 0
-            failures = 1 if progress() > furthest else failures + 1
-            furthest = max(furthest, progress())
-            if failures == ATTEMPTS or asked_s > LONGEST_WAIT_S:
-                raise FetchError(
-                    f"Gave up on {what} after {failures} tries: {cause}. Run the same command "
-                    "later: it keeps the trips that have arrived."
-                )
-            wait_s = max(asked_s, 2 ** (failures - 1))
-            tqdm.write(f"{what}: {cause}. Trying again in {wait_s:.0f} s.", sys.stderr)
-            sleep(wait_s)
+                cause = TryAgain(f"the connection failed ({type(fault).__name__})")
+            if progress() > furthest:
+                retry, furthest = self._retry, progress()
+            try:
+                retry = retry.increment(error=cause)
+            except MaxRetryError:
+                raise _gave_up(what, cause) from None
+            retry.sleep()
 
     def download(self, url: str, folder: Path, size: int | None = None, version: str = "") -> Path:
         """Get a file into `folder`, continuing an earlier part if the `size` is known.
