@@ -1,7 +1,7 @@
 """`Fleet`: taxis that start at given places, and work given shifts."""
 
+from collections.abc import Mapping
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -132,32 +132,48 @@ class Fleet:
 
     @classmethod
     def of(
-        cls, source: "Fleet | PathLike", history: pd.DataFrame, n: int | None = None, seed: int = 0
+        cls,
+        source: "Fleet | PathLike",
+        history: pd.DataFrame | None = None,
+        n: int | None = None,
+        seed: int = 0,
+        *,
+        columns: Mapping[str, str | int | None] | None = None,
+        layer: str | None = None,
+        crs: Any = None,
+        encoding: str | None = None,
     ) -> "Fleet":
-        """Make a fleet from a notebook's parameters.
+        """Read a fleet from a file, or make one from a notebook's parameters.
 
         Args:
-            source: "spread", or a CSV or Parquet file of the table that `rl.Fleet` takes.
+            source: "spread", or the table that `rl.Fleet` takes, in any form that `rl.read_points`
+                reads.
             history: For "spread": earlier trips or requests.
             n: For "spread": the number of taxis. A file must have so many, unless this is None.
             seed: For "spread".
+            columns: To overrule the guess: `{"lon": ..., "lat": ...}`, with names or positions.
+            layer: The sheet of a workbook, or the layer of a GIS file.
+            crs: Of coordinates that are not degrees, where the file does not say.
+            encoding: Of text that is not UTF-8 or UTF-16, such as "cp1251".
 
         Returns:
             The fleet.
 
         Raises:
-            ValueError: If "spread" has no `n`, or a file has another number of taxis.
+            ValueError: If "spread" lacks `n` or history, or a file has another number of taxis.
         """
         if isinstance(source, Fleet):
             fleet = source
         elif source == SPREAD:
             if n is None:
                 raise ValueError("fleet='spread' needs the number of taxis. Set taxis too.")
+            if history is None:
+                raise ValueError("fleet='spread' needs history, to place the taxis by")
             fleet = cls.spread(history, n, seed)
         else:
-            path = Path(source).expanduser()
-            is_parquet = path.suffix.lower() == ".parquet"
-            fleet = cls(pd.read_parquet(path) if is_parquet else pd.read_csv(path))
+            from ridelib.io.fleets import read_fleet
+
+            fleet = cls(read_fleet(source, columns or {}, layer, crs, encoding))
         if n not in (None, len(fleet)):
             raise ValueError(
                 f"The fleet has {len(fleet):,} taxis, and taxis is {n}. Leave that out."

@@ -13,7 +13,8 @@ SHAPES = ("origin", "destination", "track")
 # Each time, and the column that dates it if it is a time of day alone.
 TIMES = {"start_time": "start_date", "request_time": "request_date", "end_time": "end_date"}
 ZONE_ID = "zone_id"  # A column of the zones' polygons, not of the trips.
-COUNT, DURATION = "count", "duration"
+COUNT, DURATION, STATUS = "count", "duration", "status"
+ARRIVE_BY = "arrive by"  # A wish for the arrival, which is no record of one.
 FIELDS = (
     *dict.fromkeys((*TRIP_COLUMNS, *TIMES, *TIMES.values())),
     *ZONES,
@@ -21,24 +22,28 @@ FIELDS = (
     ZONE_ID,
     COUNT,
     DURATION,
+    STATUS,
 )
-Columns = Mapping[str, str | int | None] | Sequence[str]
+Given = Mapping[str, str | int | None]  # By field: the name or position that the user gives.
+Columns = Given | Sequence[str]
 
 _VOCABULARY = {
     "origin": "origin orig o pickup pick pu p start started starting begin from source src "
     "departure depart dep boarding board geton began begun departed commenced boarded picked",
     "destination": "destination dest d dropoff drop do end ended ending finish to target dst "
     "arrival arrive arr alighting alight getoff finished arrived completed dropped",
-    "request": "request requested req booking booked order ordered call called hail",
+    "request": "request requested req booking booked order ordered call called hail "
+    "creation created placed submitted",
     "lon": "lon long lng longitude x easting",
     "lat": "lat latitude y northing",
     "time": "time datetime timestamp ts dt at",
     "date": "date",
     "zone": "zone locationid taz",
     "passengers": "passenger passengers npassengers npax pax riders party persons people occupants",
+    "seats": "seat seats",
     "filler": "tpep lpep trip ride taxi up off centroid station location loc point coord "
     "coordinate gps local stamp count cnt num number no nr n of size total deg degrees wgs84 id "
-    "utc",
+    "utc and",
     # With one of these, "time" is a span or a setting and "lat" is not a place.
     "other": "wait waiting duration elapsed delay diff delta error accuracy offset timezone travel "
     "latest deadline",
@@ -83,7 +88,7 @@ def senses_of(name: str) -> set[str]:
 
 
 def meaning(name: str) -> str | None:
-    """One of `FIELDS`. For a name with no end in it: "time", "date", "lon", "lat", "lon1"..."""
+    """One of `FIELDS`, or what may stand in for one: "time", "date", "seats", "lon", "lon1"..."""
     words, senses = words_of(name), senses_of(name)
     if len(words) > _MOST_WORDS:
         return None
@@ -91,6 +96,12 @@ def meaning(name: str) -> str | None:
         senses.add("zone")
     if senses == {"passengers"} and "id" not in words:
         return "passengers"
+    if "id" not in words and (
+        senses == {"passengers", "request"} or senses - {"request"} == {"seats"}
+    ):
+        return "seats"
+    if senses == {"request"} and words[-1] in ("created", "placed", "submitted"):
+        return "request_time"
     when = "time" if "time" in senses else "date"
     if senses - {"request"} in ({"time"}, {"date", "time"}, {"date"}) and "total" not in words:
         return ("request_" if "request" in senses else "") + when
@@ -104,6 +115,8 @@ def meaning(name: str) -> str | None:
     (end,) = ends
     if kinds in ({"lon"}, {"lat"}) or (kinds == {"zone"} and "unknown" not in senses):
         return f"{end}_{kinds.pop()}"
+    if end == "destination" and "request" in senses and kinds - {"date"} == {"time"}:
+        return ARRIVE_BY
     if kinds and kinds <= {"time", "date"}:
         return ("start_" if end == "origin" else "end_") + when
     return None

@@ -9,18 +9,21 @@ import re
 import sys
 import tempfile
 import warnings
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import shapely
 
 from ridelib._base.checks import quoted
-from ridelib._base.paths import FileProblem, existing, is_hidden, naming
+from ridelib._base.paths import FileProblem, existing, naming
 from ridelib.data.features import Features, features_of, in_degrees, is_geodata, label_of
 from ridelib.data.projection import checked_crs
-from ridelib.io.dialect import GUESSED_ENCODING, checked_encoding
-from ridelib.io.sources import Source, chosen_layer, members_of
+from ridelib.io.decoding import as_utf8, checked_encoding, encoding_of
+from ridelib.io.sources import PARQUET, Source, chosen_layer, files_in, members_of
+from ridelib.io.table import parquet_file
 
 _SIGNATURES = {b"\0\0\x27\x0a": "shp", b"SQLite format 3\0": "gpkg", b"fgb\x03": "fgb"}
 _SUFFIXES = (".shp", ".gpkg", ".fgb", ".geojson", ".json", ".parquet")
@@ -37,19 +40,11 @@ def format_of(start: bytes) -> str | None:
     return "geojson" if is_geojson else None
 
 
-def _decoded(content: bytes, encoding: str | None, notes: list[str]) -> str:
-    with suppress(UnicodeDecodeError):
-        return content.decode(json.detect_encoding(content))
-    notes += [GUESSED_ENCODING] if encoding is None else []
-    return content.decode(encoding or "cp1252", errors="replace")
-
-
 def _copy_geojson(source: Source, copy: Path, encoding: str | None, notes: list[str]) -> Any:
     """Copy the features alone, and return their system. A "crs" may be a link, for GDAL to open."""
     try:
-        content = json.loads(
-            _decoded(source.content(), encoding, notes), object_hook=_with_named_crs_alone
-        )
+        text = b"".join(as_utf8([source.content()], encoding, notes))
+        content = json.loads(text, object_hook=_with_named_crs_alone)
         system = checked_crs(content.pop("crs", None))
         if content["type"] != "FeatureCollection":
             one = content if content["type"] == "Feature" else {"geometry": content}
@@ -59,10 +54,12 @@ def _copy_geojson(source: Source, copy: Path, encoding: str | None, notes: list[
             | {k: feature[k] for k in ("id", "properties", "geometry") if k in feature}
             for feature in (feature or {} for feature in content["features"])
         ]
+    except FileProblem:
+        raise
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise FileProblem(f"is cut off, or is not GeoJSON ({quoted(str(error), 99)}).") from None
-    text = json.dumps({"type": "FeatureCollection", "features": features})
-    copy.write_text(re.sub(r'"crs": "', '"crs name": "', text))
+    plain = json.dumps({"type": "FeatureCollection", "features": features})
+    copy.write_text(re.sub(r'"crs": "', '"crs name": "', plain))
     return system
 
 
@@ -76,11 +73,6 @@ def _with_named_crs_alone(item: dict[str, Any]) -> dict[str, Any]:
     return item
 
 
-def _copy(source: Source, copy: Path) -> None:
-    with source.open() as stream, copy.open("wb") as file:
-        file.writelines(stream.chunks())
-
-
 def _copy_beside(source: Source, folder: Path) -> None:
     main = Path(source.member or source.path)
     if source.member:
@@ -91,7 +83,7 @@ def _copy_beside(source: Source, folder: Path) -> None:
         if path.with_suffix("") == main.with_suffix("") and (
             path.suffix.lower() in _BESIDE_A_SHAPEFILE
         ):
-            _copy(part, folder / f"copy{path.suffix.lower()}")
+            part.copy_to(folder / f"copy{path.suffix.lower()}")
     if not (folder / "copy.shx").exists():
         raise FileProblem("lacks its .shx file. A shapefile needs .shx, .dbf and .prj beside it.")
 
@@ -99,12 +91,29 @@ def _copy_beside(source: Source, folder: Path) -> None:
 def _read_shapefile(copy: Path, encoding: str | None, notes: list[str]) -> Any:
     import pyogrio
 
-    with suppress(UnicodeDecodeError):
-        if copy.with_suffix(".cpg").exists():
-            return pyogrio.read_dataframe(copy, on_invalid="fix")
-        return pyogrio.read_dataframe(copy, on_invalid="fix", encoding="UTF-8")
-    notes += [GUESSED_ENCODING] if encoding is None else []
-    return pyogrio.read_dataframe(copy, on_invalid="fix", encoding=encoding or "cp1252")
+    table, named = copy.with_suffix(".dbf"), None
+    if table.exists() and not copy.with_suffix(".cpg").exists():
+        content = table.read_bytes()
+        rows = content[int.from_bytes(content[8:10], "little") :]  # Its header is not text.
+        named = encoding_of(rows.translate(None, b"\0\x1a"), encoding, notes)
+    return pyogrio.read_dataframe(copy, on_invalid="fix", encoding=named)
+
+
+def _shape_column(schema: pa.Schema) -> str | None:
+    """That of WKB in a Parquet file which does not say so, as DuckDB may write it."""
+    binary = (column.name for column in schema if "binary" in str(column.type))
+    return next((name for name in binary if re.search("geom|wkb|shape", name.lower())), None)
+
+
+def _read_parquet(copy: Path) -> Any:
+    import geopandas  # Slow to import.
+
+    schema = pq.read_schema(copy)
+    if b"geo" in (schema.metadata or {}) or (name := _shape_column(schema)) is None:
+        return geopandas.read_parquet(copy)
+    table = pd.read_parquet(copy)
+    shapes = shapely.from_wkb(table.pop(name), on_invalid="ignore")
+    return geopandas.GeoDataFrame(table, geometry=shapes)
 
 
 def _read_layer(address: Any, layer: str | None, wanted: str) -> Any:
@@ -126,11 +135,10 @@ def _read_layer(address: Any, layer: str | None, wanted: str) -> Any:
 def _read_file(
     source: Source, layer: str | None, encoding: str | None, notes: list[str], wanted: str
 ) -> Any:
-    import geopandas  # Both are slow to import.
-    import pyogrio
+    import pyogrio  # Slow to import.
 
     start = source.start()
-    kind = "parquet" if start.startswith(b"PAR1") else format_of(start)
+    kind = "parquet" if start.startswith(PARQUET) else format_of(start)
     if kind is None and not start.lstrip().startswith(b"{"):
         raise FileProblem(
             "is not a shapefile, GeoPackage, GeoJSON, GeoParquet or FlatGeobuf. Save it as one of "
@@ -146,9 +154,9 @@ def _read_file(
                     f"GeoJSON:{copy}", on_invalid="fix", DATE_AS_STRING="YES"
                 )
                 return frame.set_crs(system, allow_override=True)
-            _copy(source, copy)
+            source.copy_to(copy)
             if kind == "parquet":
-                return geopandas.read_parquet(copy)
+                return _read_parquet(copy)
             if kind == "shp":
                 _copy_beside(source, Path(folder))
                 return _read_shapefile(copy, encoding, notes)
@@ -162,17 +170,28 @@ def _read_file(
             raise FileProblem(f"is damaged, or holds no shapes ({cause}).") from None
 
 
-def gis_members(path: Path) -> list[Source]:
-    """The GIS files in a folder or a zip archive."""
-    if path.is_dir():
-        inside = {file.relative_to(path): Source(file) for file in sorted(path.rglob("*"))}
-    else:
-        inside = {Path(name): Source(path, name) for name in members_of(path) or ()}
-    return [
-        member
-        for at, member in inside.items()
-        if at.suffix.lower() in _SUFFIXES and not is_hidden(at)
-    ]
+def _gis_files_in(source: Source) -> dict[Path, Source]:
+    inside = {} if source.member else files_in(source.path)
+    return {at: file for at, file in inside.items() if at.suffix.lower() in _SUFFIXES}
+
+
+def holds_shapes(source: Source) -> bool:
+    """Whether it is a GIS file, or a folder or an archive with any."""
+    if (inside := _gis_files_in(source)) or source.path.is_dir():
+        return bool(inside)
+    if not (start := source.start()).startswith(PARQUET):
+        return bool(format_of(start))
+    with parquet_file(source) as file:
+        schema = file.schema_arrow
+    return b"geo" in (schema.metadata or {}) or _shape_column(schema) is not None
+
+
+def _may_hold_lines(at: Path, file: Source) -> bool:
+    start = file.start()
+    if format_of(start) == "shp":
+        return start[32:33] in (b"\x03", b"\x0d", b"\x17")  # Its type: plain, with Z, or with M.
+    is_other = format_of(start) == "geojson" and re.search(rb'(Point|Polygon)"', start)
+    return b"LineString" in start or not (is_other or at.stem == "nodes")
 
 
 def features_in(
@@ -180,10 +199,12 @@ def features_in(
 ) -> Features:
     notes: list[str] = []
     name = source.path.stem
-    if source.member is None and (members := gis_members(source.path)):
-        stems = [Path(member.member or member.path).stem for member in members]
-        if wanted == "Line" and layer is None and sorted(stems) == ["edges", "nodes"]:
-            layer = "edges"  # As OSMnx saves shapefiles.
+    if inside := _gis_files_in(source):
+        if wanted == "Line" and layer is None:
+            inside = {
+                at: file for at, file in inside.items() if _may_hold_lines(at, file)
+            } or inside
+        stems, members = [at.stem for at in inside], list(inside.values())
         if len(members) > 1:
             name = chosen_layer(stems, layer)
             members, layer = [members[stems.index(name)]], None

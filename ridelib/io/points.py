@@ -1,17 +1,14 @@
 """A user's own meeting points, from and to files."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from ridelib._base.checks import listed, one_of, quoted
 from ridelib._base.files import PathLike, write_text
-from ridelib._base.paths import FileProblem, existing, file_settings, is_hidden, naming
+from ridelib._base.paths import FileProblem, existing, file_settings, naming
 from ridelib.data.city import City
 from ridelib.data.csv import write_csv
 from ridelib.data.features import is_geodata, label_of
@@ -21,34 +18,21 @@ from ridelib.data.projection import projection_for
 from ridelib.data.provenance import made_with
 from ridelib.data.tables import cell_text, point_arrays
 from ridelib.data.whereabouts import whereabouts
-from ridelib.io import gis, workbook
+from ridelib.io import gis
 from ridelib.io.boxes import check_swapped, city_box, in_box
-from ridelib.io.columns import FLAT_AXES, position_of, senses_of, words_of
-from ridelib.io.dialect import (
-    DELIMITERS,
-    GUESSED_ENCODING,
-    blocks,
-    cells_of,
-    checked_encoding,
-    decode,
-    filled_width,
-    is_utf8,
-    lines_of,
-    refuse_other_content,
-)
+from ridelib.io.columns import FLAT_AXES, Given, position_of, senses_of, words_of
+from ridelib.io.decoding import checked_encoding
+from ridelib.io.header import Sought
 from ridelib.io.shapes import ends_in, shape_kind
-from ridelib.io.sources import Source, chosen_layer, members_of
-from ridelib.io.values import numbers
+from ridelib.io.sources import Source, chosen_layer, files_in
+from ridelib.io.table import read_table
+from ridelib.io.values import as_arrow, numbers_in
 
 _AXES = ("lon", "lat")
 _NAMES = ("name", "stop_name", "stopname", "stop name", "station_name", "commonname")
 _CHOSEN_NAME = "the chosen name column"
+_GIVE_POSITIONS = "Give each column's position, from 0, as in columns={'lon': 2, 'lat': 1}."
 _SHAPE_WORDS = {"wkt", "wkb", "geom", "geometry", "shape", "point", "location"}
-Given = Mapping[str, str | int | None]
-
-
-def _cells(values: pd.Series) -> pa.ChunkedArray:
-    return pa.chunked_array([values.tolist()], pa.string())
 
 
 def _axis_columns(header: list[str], axis: str, given: Given) -> list[int]:
@@ -59,49 +43,9 @@ def _axis_columns(header: list[str], axis: str, given: Given) -> list[int]:
     return [i for i in found if not FLAT_AXES & set(words_of(header[i]))] or found
 
 
-def _table_in(text: bytes, given: Given) -> pd.DataFrame:
-    """The cells below the header, by the number of their line."""
-    refuse_other_content(text)
-    raw = lines_of(text)
-    lines, line_numbers = (
-        list(map(decode, raw)),
-        np.cumsum([1, *(1 + line.count(b"\n") for line in raw)]),
-    )
-    splits = [
-        (at, mark, cells_of(line, mark))
-        for at, line in enumerate(lines[:50])
-        for mark in DELIMITERS
-    ]
-    with_axes = (
-        split
-        for split in splits
-        if len(split[2]) > 1 and all(_axis_columns(split[2], axis, given) for axis in _AXES)
-    )
-    shaped = [
-        split for split in splits if _SHAPE_WORDS & {w for cell in split[2] for w in words_of(cell)}
-    ]
-    found = next(with_axes, None) or max(
-        shaped[:4], key=lambda split: (-split[0], len(split[2])), default=None
-    )
-    if found is None:
-        raise FileProblem(
-            "has no header with columns for longitude and latitude. It begins with "
-            f"{quoted(lines[0].strip(), 200)}. Name them, as in columns={{'lon': ..., 'lat': ...}}."
-        )
-    at, mark, header = found
-    header = [" ".join(name.split()) for name in header]
-    if (
-        all(senses_of(name) <= {"unknown"} for name in header)
-        and any(isinstance(wanted, int) for wanted in given.values())
-        and np.isfinite(numbers(_cells(pd.Series(header)))).sum() >= 2
-    ):
-        at, header = at - 1, [""] * len(header)  # The first line holds a point.
-    rows = {}
-    for number, line in zip(line_numbers[at + 1 :], lines[at + 1 :], strict=False):
-        if width := filled_width(cells := cells_of(line, mark)):
-            usable = cells if width <= len(header) else []
-            rows[number] = (usable + [""] * len(header))[: len(header)]
-    return pd.DataFrame(list(rows.values()), list(rows), header, dtype=object)
+def _is_known(name: str) -> bool:
+    is_axis = any(_axis_columns([name], axis, {}) for axis in _AXES)
+    return is_axis or name.lower() in _NAMES or bool(_SHAPE_WORDS & set(words_of(name)))
 
 
 def _places_in(table: pd.DataFrame, given: Given) -> np.ndarray:
@@ -109,10 +53,10 @@ def _places_in(table: pd.DataFrame, given: Given) -> np.ndarray:
     found = {axis: _axis_columns(header, axis, given) for axis in _AXES}
     if not any(found.values()) and not given.keys() & set(_AXES):
         shaped = [
-            column for _, column in table.items() if shape_kind(_cells(column[:200])) == "point"
+            column for _, column in table.items() if shape_kind(as_arrow(column[:200])) == "point"
         ]
         if len(shaped) == 1:
-            first, last = np.hsplit(ends_in(_cells(shaped[0])), 2)
+            first, last = np.hsplit(ends_in(as_arrow(shaped[0])), 2)
             return np.where((first == last).all(axis=1, keepdims=True), first, np.nan)
     for axis, positions in found.items():
         if len(positions) != 1:
@@ -121,9 +65,7 @@ def _places_in(table: pd.DataFrame, given: Given) -> np.ndarray:
                 f"needs exactly one column for {axis}, and has {rivals}. Choose one, as in "
                 f"columns={{{axis!r}: 'your column'}}."
             )
-    return np.column_stack(
-        [numbers(_cells(table.iloc[:, columns[0]])) for columns in found.values()]
-    )
+    return np.column_stack([numbers_in(table.iloc[:, columns[0]]) for columns in found.values()])
 
 
 def _with_chosen_name(table: pd.DataFrame, given: Given, first: int = 0) -> pd.DataFrame:
@@ -150,16 +92,12 @@ def _from_table(table: pd.DataFrame, given: Given, crs: Any, notes: list[str]) -
 
 def _source_in(path: Path, layer: str | None) -> Source:
     """The file itself, or a GTFS feed's stops, or the one table in an archive."""
-    if path.is_dir():
-        inside = {str(file.relative_to(path)): Source(file) for file in sorted(path.rglob("*"))}
-    else:
-        inside = {name: Source(path, name) for name in members_of(path) or ()}
-    names = [name for name in inside if not is_hidden(Path(name))]
-    tables = [name for name in names if Path(name).name.lower() == "stops.txt"]
+    inside = {at.as_posix(): file for at, file in files_in(path).items()}
+    tables = [name for name in inside if Path(name).name.lower() == "stops.txt"]
     if "stops.txt" in tables and layer is None:
         return inside["stops.txt"]
-    if not tables and (path.is_dir() or inside) and not gis.gis_members(path):
-        tables = [name for name in names if name.lower().endswith((".csv", ".txt", ".xlsx"))]
+    if not tables and (path.is_dir() or inside) and not gis.holds_shapes(Source(path)):
+        tables = [name for name in inside if name.lower().endswith((".csv", ".txt", ".xlsx"))]
         if not tables:
             raise FileProblem("holds no stops.txt, and no other table or GIS file.")
     return inside[chosen_layer(tables, layer, "table")] if tables else Source(path)
@@ -169,31 +107,19 @@ def points_table(
     path: Any, given: Given, layer: str | None, crs: Any, encoding: str | None, notes: list[str]
 ) -> tuple[pd.DataFrame, str]:
     """`lon`, `lat` and the other columns, and what the index counts."""
+    for field in given:
+        one_of("field in columns:", field, (*_AXES, "name"))
+    encoding = checked_encoding(encoding)
     if not isinstance(path, pd.DataFrame | pd.Series):
         path, named = existing(path)
         source = _source_in(path, layer := layer or named)
-        start = b"" if source.path.is_dir() else source.start()
-        if start.startswith(b"PAR1"):
-            table = pq.read_table(pa.BufferReader(source.content()))
-            path = path if b"geo" in (table.schema.metadata or {}) else table.to_pandas()
-        elif not (gis.format_of(start) or (not source.member and gis.gis_members(source.path))):
-            if start.startswith(workbook.SIGNATURES):
-                text, more = workbook.sheet_text(
-                    source, layer, lambda sheet: _table_in(sheet, given)
-                )
-            else:
-                with source.open() as stream:
-                    text = b"".join(blocks(stream, encoding))
-                more = [GUESSED_ENCODING] if not is_utf8(text) else []
-            notes += more
-            if text.count(b"\n") > 5 * MAX_POINTS:
-                raise FileProblem(f"has over {MAX_POINTS:,} points, which is the limit.")
-            return _from_table(_table_in(text, given), given, crs, notes), "line"
+        if not gis.holds_shapes(source):
+            sought = Sought(_is_known, given, _GIVE_POSITIONS)
+            path = read_table(source, sought, notes, layer, encoding, 5 * MAX_POINTS)
     if isinstance(path, pd.DataFrame) and not is_geodata(path):
-        table = path.astype(object).map(cell_text).set_axis(range(1, len(path) + 1))
-        return _from_table(
-            table.astype(object).where(table.notna(), None), given, crs, notes
-        ), "row"
+        unit = "line" if path.index.name == "line" else "row"
+        table = path if unit == "line" else path.set_axis(range(1, len(path) + 1))
+        return _from_table(table, given, crs, notes), unit
     features = gis.read_features(path, layer, crs, encoding).only(0)
     notes += features.notes
     return _with_chosen_name(points_of(features), given, len(_AXES)), "feature"
@@ -204,7 +130,7 @@ def _tidied(table: pd.DataFrame, unit: str, given: Given, notes: list[str]) -> p
     header = [str(name) for name in table]
     if (at := position_of(header, "location_type", True)) is not None:
         # In GTFS, all but 0 and blank are stations, entrances and the like.
-        others = numbers(_cells(table.iloc[:, at].map(cell_text).astype(object).fillna(""))) > 0
+        others = numbers_in(table.iloc[:, at]) > 0
         if others.any():
             notes.append(f"Passed over {others.sum():,} stations and entrances, by location_type.")
         table = table[~others]
@@ -267,12 +193,10 @@ def read_points(
             lon   lat    name
         0  10.0  50.0  Market
     """
-    given = {
-        one_of("field in columns:", k, (*_AXES, "name")): v for k, v in (columns or {}).items()
-    }
+    given = columns or {}
     notes: list[str] = []
     with naming(label_of(path)):
-        table, unit = points_table(path, given, layer, crs, checked_encoding(encoding), notes)
+        table, unit = points_table(path, given, layer, crs, encoding, notes)
         points = _tidied(table, unit, given, notes)
         if not 0 < len(points) <= MAX_POINTS:
             raise FileProblem(f"has {len(points):,} points, and must have 1 to {MAX_POINTS:,}.")

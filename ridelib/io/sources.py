@@ -15,6 +15,7 @@ from ridelib._base.checks import listed, quoted
 from ridelib._base.paths import (
     LAYER_MARK,
     FileProblem,
+    is_hidden,
     may_hold_trips,
 )
 
@@ -23,6 +24,8 @@ MAX_UNPACKED_BYTES = 100 * 2**30
 MAX_PACKING_RATIO = 100
 UNPACKED_ALLOWANCE_BYTES = 256 * 2**20
 
+CHUNK_BYTES = 4 * 2**20
+PARQUET = b"PAR1"
 _UNPACKERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -58,7 +61,7 @@ class Stream:
         return data
 
     def chunks(self) -> Iterator[bytes]:
-        return iter(lambda: self.read(2**22), b"")
+        return iter(lambda: self.read(CHUNK_BYTES), b"")
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,10 @@ class Source:
     def content(self) -> bytes:
         with self.open() as stream:
             return b"".join(stream.chunks())
+
+    def copy_to(self, path: Path) -> None:
+        with self.open() as stream, path.open("wb") as file:
+            file.writelines(stream.chunks())
 
     @contextmanager
     def open(self) -> Iterator[Stream]:
@@ -113,6 +120,15 @@ def members_of(path: Path) -> list[str] | None:
         raise FileProblem(f"unpacks to {unpacked / 2**20:,.0f} MiB, over the limit for its size.")
     names = sorted(member.filename for member in members)
     return None if {"[Content_Types].xml", "content.xml"} & set(names) else names
+
+
+def files_in(path: Path) -> dict[Path, Source]:
+    """Those of a folder or a zip archive, by their places in it. Any other file has none."""
+    if path.is_dir():
+        found = {at.relative_to(path): Source(at) for at in sorted(path.rglob("*")) if at.is_file()}
+    else:
+        found = {Path(name): Source(path, name) for name in members_of(path) or ()}
+    return {at: file for at, file in found.items() if not is_hidden(at)}
 
 
 def sources_in(path: Path) -> tuple[list[Source], list[str]]:

@@ -1,68 +1,184 @@
-"""A whole table from a file, through the same reader of text as trips."""
+"""The one reader of tables: of trips, points, stations, nodes, edges and fleets."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from ridelib._base.arrays import Floats, Ints
-from ridelib._base.checks import quoted
+from ridelib._base.arrays import Flags, Ints
+from ridelib._base.checks import listed, quoted
 from ridelib._base.paths import FileProblem
-from ridelib.data.tables import cell_text
 from ridelib.io import workbook
-from ridelib.io.dialect import blocks, sniff
-from ridelib.io.sources import Source
-from ridelib.io.text import parse_block
-from ridelib.io.values import as_text, numbers, zone_ids
+from ridelib.io.cells import Rows, are_blank, blocks, line_breaks, refuse_stray_quotes, split
+from ridelib.io.decoding import as_utf8
+from ridelib.io.header import Header, Sought, filled_width, find_header
+from ridelib.io.sources import PARQUET, Empty, Source, Stream, chosen_layer
+
+_NO_TABLES = {
+    rb"(<.*)?<(population|plans)[\s>]": "is no table of trips: it holds "
+    "MATSim's plans. Run MATSim, and read its output_trips.csv.",
+    rb"(<.*)?<(routes|trips)[\s>]": "is no table of trips: it holds SUMO's "
+    "demand. Give its trips coordinates, and use its xml2csv.py.",
+    rb"<": "is an HTML or XML page, not a table. Most likely a download saved an error page: get "
+    "the file again.",
+    rb'(\[\s*)?\{\s*"': "is JSON, not a table. Perhaps a service sent an error. Save it as CSV.",
+    rb".{,20}\0": "is not text, Parquet, a workbook, gzip or zip. Save it as CSV or Parquet.",
+}
 
 
-def _as_arrow(column: pd.Series) -> pa.ChunkedArray:
-    if column.dtype.kind in "iuf":
-        return pa.chunked_array([pa.array(column, from_pandas=True)])
-    return pa.chunked_array([[cell_text(cell) for cell in column.astype(object)]], pa.string())
+class TextPart(NamedTuple):
+    """The rows of a block, in order, but for blank ones."""
+
+    cells: pa.Table  # The columns are named by their positions.
+    numbers: Ints
+    is_short: Flags  # It ends before the header's last name.
+    is_long: Flags  # It has values beyond the header.
 
 
-def numbers_in(column: pd.Series) -> Floats:
-    """A column of any type as floats, with NaN for what is no number."""
-    return numbers(_as_arrow(column))
+@dataclass(frozen=True)
+class Text:
+    """A table of text, whose header has been found."""
 
+    header: Header
+    _blocks: Iterator[bytes]
 
-def ids_in(column: pd.Series) -> Ints:
-    """A column of any type as `zone_ids`, which are equal however an id is spelled."""
-    return zone_ids(_as_arrow(column))
+    def sample(self, position: int) -> pa.ChunkedArray:
+        """A column's first filled cells."""
+        cells = [row[position] for row in self.header.rows if any(row[position : position + 1])]
+        return pa.chunked_array([cells], pa.string())
 
+    def parts(self, positions: Sequence[int]) -> Iterator[Callable[[], TextPart]]:
+        """The splitting of each block is put off, so that it can happen on another thread."""
+        first_rows = itertools.chain([self.header.first_row], itertools.repeat(0))
+        for block, first_row in zip(self._blocks, first_rows, strict=False):
+            yield partial(self._part, block, first_row, positions)
 
-def _text_table(texts: Iterator[bytes], likely_names: Iterable[str]) -> pd.DataFrame:
-    first = next(texts, b"")
-    dialect = sniff(first, {name: name for name in likely_names}, "Add one that names its columns.")
-    kinds = dict.fromkeys(range(dialect.filled), pa.string())
-    parts = []
-    for text in itertools.chain([first[dialect.data_start :]], texts):
-        part, malformed = parse_block(text, dialect, kinds)
-        if malformed:
-            raise FileProblem(
-                f"has more or fewer values than its header in {malformed:,} of its lines."
-            )
-        parts.append(part)
-    cells = [as_text(column) for column in pa.concat_tables(parts).columns]
-    table = pa.table(cells, list(map(str, kinds))).to_pandas()
-    return table.set_axis(dialect.names[: dialect.filled], axis=1)
-
-
-def read_table(source: Source, likely_names: Iterable[str]) -> pd.DataFrame:
-    """From text, a workbook or Parquet. The header is the line with the most `likely_names`."""
-    start = source.start()
-    if start.startswith(b"PAR1"):
-        try:
-            return pq.read_table(pa.BufferReader(source.content())).to_pandas()
-        except (pa.ArrowException, OSError) as error:
-            raise FileProblem(f"is a damaged Parquet file ({quoted(str(error), 99)})") from None
-    if start.startswith(workbook.SIGNATURES):
-        text, _ = workbook.sheet_text(
-            source, None, lambda text: _text_table(iter([text]), likely_names)
+    def _part(self, block: bytes, first_row: int, positions: Sequence[int]) -> TextPart:
+        header = self.header
+        # Other columns matter only where a quote may be stray, or where a row seems to be blank.
+        others = () if b'"' in block else {*range(1, len(header.names))} - {*positions}
+        groups = split(block, header.delimiter, header.usual_width, others)
+        if others and any(are_blank(rows.cells).any() for rows in groups):
+            groups = split(block, header.delimiter, header.usual_width)
+        if b'"' in block and sum(len(rows.numbers) for rows in groups) < len(block.splitlines()):
+            for rows in groups:
+                refuse_stray_quotes(rows.cells, header.delimiter, filled_width(header.names))
+        cells, *flags = zip(
+            *(self._fit(rows, first_row, positions) for rows in groups), strict=True
         )
-        return _text_table(iter([text]), likely_names)
+        joined, (numbers, is_short, is_long) = pa.concat_tables(cells), map(np.concatenate, flags)
+        order = np.argsort(numbers, kind="stable")
+        in_order = joined.take(order) if len(groups) > 1 else joined
+        return TextPart(in_order, numbers[order], is_short[order], is_long[order])
+
+    def _fit(self, rows: Rows, first_row: int, positions: Sequence[int]) -> TextPart:
+        """Hold rows of one width against the header."""
+        numbers, width, cells = rows
+        if not (is_data := (numbers >= first_row) & ~are_blank(cells)).all():
+            numbers, cells = numbers[is_data], cells.filter(is_data)
+        names, empty = self.header.names, pa.nulls(len(cells), pa.string())
+        return TextPart(
+            pa.table({str(at): cells[str(at)] if at < width else empty for at in positions}),
+            numbers,
+            np.full(len(cells), width < (filled_width(names) or len(names))),
+            ~are_blank(cells, len(names)),
+        )
+
+
+def _text(texts: Iterator[bytes], sought: Sought) -> Text:
+    first = next(texts)
+    for start, problem in _NO_TABLES.items():
+        if re.match(start, first[:2000].lstrip(), re.DOTALL | re.IGNORECASE):
+            raise FileProblem(problem)
+    if not (header := find_header(first, sought)).names:
+        raise Empty("is empty.")
+    return Text(header, itertools.chain([first], texts))
+
+
+def open_text(
+    source: Source,
+    stream: Stream,
+    sought: Sought,
+    check: Callable[[Text], object],
+    layer: str | None,
+    encoding: str | None,
+    notes: list[str],
+) -> Text:
+    """Delimited text, or a workbook's sheet: the only one in which `check` finds no problem."""
+    if not source.start().startswith(workbook.SIGNATURES):
+        return _text(blocks(as_utf8(stream.chunks(), encoding, notes)), sought)
+    sheets, fitting = workbook.sheets_as_text(source, layer), []
+    for name, sheet in sheets.items():
+        try:
+            check(_text(iter([sheet]), sought))
+        except FileProblem:
+            continue
+        fitting.append(name)
+    name = chosen_layer(fitting or list(sheets), None, "sheet")
+    if others := listed(quoted(other) for other in sheets if other != name):
+        notes.append(f"Read the sheet {quoted(name)}, and not {others}.")
+    return _text(iter([sheets[name]]), sought)
+
+
+@contextmanager
+def parquet_file(source: Source) -> Iterator[pq.ParquetFile]:
+    with source.path.open("rb") as plain:
+        is_packed = plain.read(len(PARQUET)) != PARQUET
+    try:
+        with pq.ParquetFile(
+            pa.BufferReader(source.content()) if is_packed else source.path
+        ) as file:
+            yield file
+    except (pa.ArrowException, OSError) as error:
+        cause = quoted(str(error), 99)
+        raise FileProblem(f"is a cut-off or damaged Parquet file ({cause})") from None
+
+
+def read_table(
+    source: Source,
+    sought: Sought,
+    notes: list[str],
+    layer: str | None = None,
+    encoding: str | None = None,
+    most_rows: float = np.inf,
+) -> pd.DataFrame:
+    """A whole table. That of a text has its lines' numbers as its index, which is named "line"."""
+    if source.start().startswith(PARQUET):
+        with parquet_file(source) as file:
+            return file.read().to_pandas()
+
+    def check(text: Text) -> None:
+        if not any(map(sought.is_known, text.header.names)):
+            raise FileProblem("has no known column.")
+
     with source.open() as stream:
-        return _text_table(blocks(stream), likely_names)
+        text = open_text(source, stream, sought, check, layer, encoding, notes)
+        names, parts, lines = text.header.names, [], [np.zeros(1, np.int64)]
+        for load in text.parts(range(len(names))):
+            part = load()
+            breaks = line_breaks(part.cells)
+            lines.append(lines[-1][-1:].sum() + part.numbers + 1 + np.cumsum(breaks) - breaks)
+            if part.is_long.any():
+                raise FileProblem(
+                    f"has more values in line {lines[-1][part.is_long][0]} than its header has "
+                    "names. Is the delimiter in unquoted text?"
+                )
+            parts.append(part.cells)
+            if sum(map(len, parts)) > most_rows:
+                raise FileProblem(f"has over {most_rows:,} rows, which is the limit.")
+    cells = pa.concat_tables(parts)
+    trimmed = pa.table(list(map(pc.utf8_trim_whitespace, cells.columns)), cells.column_names)
+    table = trimmed.to_pandas().set_axis(names, axis=1)
+    is_used = [
+        bool(name) or not any(names) or table.iloc[:, i].any() for i, name in enumerate(names)
+    ]
+    return table.loc[:, is_used].set_axis(pd.Index(np.concatenate(lines)[1:], name="line"))

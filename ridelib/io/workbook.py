@@ -3,11 +3,10 @@
 import csv
 import datetime as dt
 import io
-from collections.abc import Callable
 
 from python_calamine import CalamineError, CalamineWorkbook
 
-from ridelib._base.checks import listed, quoted
+from ridelib._base.checks import quoted
 from ridelib._base.paths import FileProblem
 from ridelib.data.tables import cell_text
 from ridelib.io.sources import Source, chosen_layer
@@ -28,10 +27,8 @@ def _cell(value: object) -> str | None:
     return cell_text(value)
 
 
-def sheet_text(
-    source: Source, wanted: str | None, fits: Callable[[bytes], object]
-) -> tuple[bytes, list[str]]:
-    """The wanted sheet, or else the only one for which `fits` raises no problem; and notes."""
+def sheets_as_text(source: Source, wanted: str | None) -> dict[str, bytes]:
+    """The wanted sheet, or else all that are not empty."""
     sheets = {}
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(source.content()))
@@ -45,13 +42,4 @@ def sheet_text(
         raise FileProblem(
             f"is no workbook that can be read ({quoted(str(error), 99)}). Save the sheet as CSV."
         ) from None
-    fitting = []
-    for name, sheet in sheets.items():
-        try:
-            fits(sheet)
-            fitting.append(name)
-        except FileProblem:
-            pass
-    name = chosen_layer(fitting or list(sheets), None, "sheet")
-    others = listed(quoted(other) for other in sheets if other != name)
-    return sheets[name], [f"Read the sheet {quoted(name)}, and not {others}."] if others else []
+    return sheets

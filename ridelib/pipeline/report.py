@@ -1,7 +1,6 @@
 """One page to pass on: the findings, figures and assumptions of all stages in a folder."""
 
 import base64
-import csv
 import re
 import sys
 from collections.abc import Iterable, Iterator
@@ -14,6 +13,10 @@ import pandas as pd
 from ridelib._base.declaring import short_meaning
 from ridelib._base.files import TEMPLATES, write_text
 from ridelib._base.version import __version__
+from ridelib.io.header import Sought
+from ridelib.io.sources import Source
+from ridelib.io.table import read_table
+from ridelib.io.values import numbers_in
 from ridelib.pipeline.declared import FREE, PARAMETERS, PATHS, unshipped
 from ridelib.pipeline.findings import plain_findings
 from ridelib.pipeline.notebooks import NOTEBOOKS, notebooks_in
@@ -164,10 +167,12 @@ class _Report:
         for file in (self.root / name for name in record.get("outputs", ())):
             if file.name in ("cleaning.csv", "study_cleaning.csv") and file.is_file():
                 try:  # A spreadsheet may have saved it again, with another delimiter.
-                    options = {"encoding": "utf-8-sig", "encoding_errors": "replace"}
-                    table = pd.read_csv(file, sep=None, engine="python", **options)
-                    rows = table.set_index("step")[["rows"]].dropna().astype(int)
-                except (ValueError, KeyError, csv.Error):
+                    table = read_table(
+                        Source(file), Sought({"step", "rows"}.__contains__, {}, ""), []
+                    )
+                    counts = pd.Series(numbers_in(table["rows"]), table["step"])
+                    rows = counts.dropna().astype(int).to_frame("rows")
+                except (ValueError, KeyError):
                     problem = f"{file.name} has been changed and cannot be read, so it is left out."
                     print(f"{file.parent}: {problem}", file=sys.stderr)
                     return {"unreadable": problem}

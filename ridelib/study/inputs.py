@@ -34,7 +34,7 @@ from ridelib.fleet.drive_times import DriveTimes
 from ridelib.fleet.roster import SPREAD, Fleet
 from ridelib.io.cities import city_of
 from ridelib.io.columns import Columns
-from ridelib.io.dialect import checked_encoding
+from ridelib.io.decoding import checked_encoding
 from ridelib.io.points import read_points
 from ridelib.io.streets.attributes import checked_columns
 from ridelib.io.streets.read import read_streets

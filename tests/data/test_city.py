@@ -117,7 +117,8 @@ def test_points_from_a_gtfs_feed(tmp_path):
     ("content", "message"),
     [
         ("lon,lat\n1,2\n3,\n4,x\n", "no usable longitude and latitude in line 3, line 4"),
-        ("a,b\n1,2\n", "no header"),
+        ("a,b\n1,2\n", "one column for lon, and has 'a', 'b'"),
+        ("1.5,2\n3,4\n", "no header"),
         ("x,y\n987000,210000\n", "projected"),
         ("lon,lng,lat\n1,1,1\n", "exactly one column for lon"),
     ],

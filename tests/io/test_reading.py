@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ridelib as rl
-from ridelib.io import dialect, sources
+from ridelib.io import sources
 from ridelib.io.columns import meaning
 from tests.cases import COORDINATES, town_trips
 
@@ -113,7 +113,7 @@ def test_any_dialect_reads_back(
     path.write_bytes(pack(text.getvalue().encode(encoding)))
     with pytest.MonkeyPatch.context() as patch:
         if "blocks" in quirks:
-            patch.setattr(dialect, "BLOCK_BYTES", 1500)
+            patch.setattr(sources, "CHUNK_BYTES", 1500)
         back = rl.read_trips(path, quiet=True)
     assert back.equals(trips) and dropped(back) == {}
 
@@ -186,10 +186,27 @@ def test_every_dropped_row_is_counted_and_printed(read, capsys):
 
 
 @pytest.mark.parametrize("between", [0, 5])
-def test_stray_quotes_swallow_no_rows(read, between):
+def test_a_stray_quote_that_would_swallow_rows_is_refused(read, between):
     lines = [f'{ROW},"open', *[f"{ROW},x"] * between, f'{ROW},close"', f"{ROW},x"]
-    trips = read(f"{HEADER},note", *lines)
-    assert trips.attrs["report"]["read"] == len(trips) == between + 3
+    with pytest.raises(ValueError, match="quote before 'open.*not closed"):
+        read(f"{HEADER},note", *lines)
+    with pytest.raises(ValueError, match="quote before 'open.*not closed"):
+        read(f"{HEADER},note", *lines[:-2], ROW + ",x")
+
+
+def test_quotes_within_a_cell_and_prose_over_several_lines_lose_no_row(read):
+    notes = ['5" tyre', '"Flat 1, 2, 3, and 4, a, b, c,\nring twice"', 'the "Mill"']
+    trips = read(f"{HEADER},note", *(f"{ROW},{note}" for note in notes), keep=["note"])
+    assert trips["note"].tolist() == [notes[0], notes[1].strip('"'), notes[2]]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_an_encoding_may_show_itself_late(read, monkeypatch, encoding):
+    monkeypatch.setattr(sources, "CHUNK_BYTES", 1000)
+    for padding in range(60):  # Some of these put the end of a chunk within the letter.
+        lines = [f"{HEADER},note", *[f"{ROW},x"] * 37, f"{ROW},{'x' * padding}é", f"{ROW},Straße"]
+        trips = read("\n".join(lines).encode(encoding), keep=["note"], quiet=True)
+        assert trips["note"].tolist()[-2:] == ["x" * padding + "é", "Straße"]
 
 
 def test_a_folder_glob_and_list_of_mixed_layouts(tmp_path):
@@ -261,7 +278,7 @@ def test_zoned_parquet_keeps_its_wall_clock(read):
 
 
 def test_a_late_row_or_the_layout_settles_day_and_month(read, monkeypatch):
-    monkeypatch.setattr(dialect, "BLOCK_BYTES", 1000)
+    monkeypatch.setattr(sources, "CHUNK_BYTES", 1000)
     trips = read(HEADER, *[f"01/02/2016 08:05,{PLACES},1"] * 200, f"13/02/2016 08:05,{PLACES},1")
     assert set(trips["start_time"].dt.month) == {2}
     portal = read(f"tpep_{HEADER}", f"01/02/2016 08:05:00 AM,{PLACES},1")

@@ -22,6 +22,7 @@ OPEN, ONE_WAY, NO_TAXIS, CLOSED = (
     (SHORT, LONG, LONG),
     (LONG,) * 3,
 )
+TO_GET_THERE = {"access_type": "allowed", "when": {"using": ["at_destination"]}}
 ROAD = ["residential"] * 2
 NODES = points_at(*ROUND)
 EDGES = pd.DataFrame({"u": [0, 1, 2, 3, 2, 1, 0], "v": [1, 2, 3, 2, 1, 0, 3]})
@@ -48,7 +49,38 @@ def denied(**when):
         ({"ONE_WAY": ["B", "FT"]}, ONE_WAY, "direction from 'ONE_WAY'"),
         ({"oneway": ["N", "Y"]}, ONE_WAY, "Nothing was left out"),
         ({"oneway": [False, True]}, ONE_WAY, "direction from 'oneway'"),
-        ({"TrafDir": ["TW", "FT"]}, OPEN, "columns={'oneway': 'TrafDir'}"),
+        ({"Flow": ["TW", "FT"]}, OPEN, "columns={'oneway': 'Flow'}"),
+        ({"TrafDir": ["TW", "FT"]}, ONE_WAY, "direction from 'TrafDir'"),
+        ({"TrafDir": ["T", "W"]}, ONE_WAY, "direction from 'TrafDir'"),
+        ({"TrafDir": ["T", "A"]}, (SHORT, LONG, SHORT), "direction from 'TrafDir'"),
+        ({"TrafDir": ["T", "P"]}, NO_TAXIS, "walkers alone"),
+        ({"highway": ["primary", None], "route": [None, "ferry"]}, CLOSED, "no street 0.4 km"),
+        ({"route": ["I-95", "7"], "power": 4}, OPEN, "Nothing was left out"),
+        ({"power": [None, "line"]}, CLOSED, "no street 0.4 km"),
+        ({"modes": ["car,bus", "pt"]}, CLOSED, "Left out 0.4 km"),
+        ({"modes": ["car", "bike"]}, NO_TAXIS, "walkers alone"),
+        ({"allowed_us": ["ALL", "WALK"]}, NO_TAXIS, "access from 'allowed_us'"),
+        ({"type": [None, "highway.motorway"]}, (LONG, SHORT, LONG), "Class from 'type'"),
+        (
+            {"class": ["primary", "motorway"], "access_restrictions": denied(heading="forward")},
+            (LONG, LONG, SHORT),
+            "Nothing was left out",
+        ),
+        (
+            {"access_restrictions": [None, denied(mode=["motor_vehicle"])[1] + [TO_GET_THERE]]},
+            OPEN,
+            "Nothing was left out",
+        ),
+        (
+            {"access_restrictions": [None, denied(heading="backward")[1] + [TO_GET_THERE]]},
+            ONE_WAY,
+            "Nothing was left out",
+        ),
+        (
+            {"road_flags": [None, [{"values": ["is_under_construction"], "between": [0, 0.5]}]]},
+            CLOSED,
+            "Left out 0.4 km",
+        ),
         ({"FUNC_CLASS": [1, 5]}, OPEN, "'FUNC_CLASS' looks like a class"),
         ({"subtype": "road", "class": ["primary", "steps"]}, NO_TAXIS, "Class from 'class'"),
         ({"subtype": ["road", "rail"], "class": ["primary", "unknown"]}, CLOSED, "no street"),
@@ -239,3 +271,62 @@ def test_the_map_and_a_run_show_what_lies_off_the_network():
     assert list(layers)[3:] == ["Ends that join over 100 m away (3)", "Ends off the network (2)"]
     with pytest.warns(UserWarning, match="17% of the requests have an end off .* 25% more"):
         rl.simulate(asked, NODES, rl.Nearest(), rl.Scenario(streets=streets))
+
+
+def two_lines(**columns):
+    shapes = [shapely.LineString(points_at(*places)) for places in (ROUND, STRAIGHT)]
+    return gpd.GeoDataFrame(columns, geometry=shapes)
+
+
+def test_a_direction_that_is_not_known_is_an_error():
+    with pytest.raises(ValueError, match="not known in 'oneway': 'nb'.*'oneway': None"):
+        rl.read_streets(two_lines(oneway=["no", "NB"]))
+
+
+def test_shapes_in_plain_parquet(tmp_path):
+    pd.DataFrame(two_lines(highway=ROAD).to_wkb()).to_parquet(tmp_path / "a.parquet")
+    assert walk_there_and_back(rl.read_streets(tmp_path / "a.parquet")) == OPEN
+
+
+@pytest.mark.parametrize("ending", ["shp", "geojson"])
+def test_of_a_folders_layers_the_one_with_lines_is_taken(tmp_path, ending):
+    roads = two_lines(highway=ROAD).set_crs(4326)
+    roads.to_file(tmp_path / f"roads.{ending}")
+    roads.set_geometry(roads.representative_point()).to_file(tmp_path / f"junctions.{ending}")
+    assert walk_there_and_back(rl.read_streets(tmp_path)) == OPEN
+
+
+def test_gmns_with_its_own_system_and_a_few_lengths_in_feet(tmp_path):
+    flat = rl.to_geopandas(NODES).to_crs(3857).translate(1000, 1000)
+    system = "+proj=merc +a=6378137 +b=6378137 +x_0=1000 +y_0=1000 +nadgrids=@null"
+    nodes = pd.DataFrame({"node_id": range(4), "x_coord": flat.x, "y_coord": flat.y})
+    links = pd.DataFrame({"from_node_id": range(4), "to_node_id": [1, 2, 3, 0], "directed": 0})
+    nodes.to_csv(tmp_path / "node.csv", index=False)
+    links.assign(length=[None, None, None, 1312]).to_csv(tmp_path / "link.csv", index=False)
+    pd.DataFrame({"dataset_name": ["a"], "crs": system}).to_csv(tmp_path / "config.csv")
+    assert walk_there_and_back(rl.read_streets(tmp_path)) == OPEN
+
+
+def test_a_matsim_links_nested_type_is_its_class(tmp_path):
+    nodes = "".join(
+        f'<node id="{i}" x="{x}" y="{y}"/>' for i, (x, y) in enumerate(NODES.to_numpy())
+    )
+    kinds = {(0, 1): "primary", (1, 2): "primary", (2, 3): "primary", (0, 3): "motorway"}
+    links = "".join(
+        f'<link from="{u}" to="{v}" modes="car"><attributes><attribute name="type">{kind}'
+        "</attribute></attributes></link>"
+        for ends, kind in kinds.items()
+        for u, v in (ends, ends[::-1])
+    )
+    (tmp_path / "a.xml").write_text(f"<network>{nodes}{links}</network>")
+    assert walk_there_and_back(rl.read_streets(tmp_path / "a.xml")) == (LONG, SHORT, SHORT)
+
+
+def test_lengths_with_marks_for_thousands_are_read_or_refused():
+    def read(*lengths):
+        return rl.read_streets((NODES, EDGES[:3].assign(length_m=lengths))).edges["length_m"]
+
+    assert read("1,250.5", "1.250,5", "1 250").tolist() == [1250.5, 1250.5, 1250]
+    assert read("300,125", "400,5", "300").tolist() == [300.125, 400.5, 300]
+    with pytest.raises(ValueError, match="'1,240' in 'length_m'.*thousands"):
+        read("1,250.5", "1,240", "300")

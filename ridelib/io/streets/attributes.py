@@ -16,9 +16,11 @@ from ridelib.io.streets.tags import (
     HIGHWAYS,
     KEYS,
     LEVEL_KEYS,
+    NO_WAYS,
     ONE_WAY_KEYS,
     is_unknown,
 )
+from ridelib.io.values import numbers_in
 
 Given = Mapping[str, str | None]
 TABLE_FIELDS = ("id", "lon", "lat", "u", "v", "length_m", "walk", "drive")
@@ -30,6 +32,10 @@ _ONE_WAY = dict.fromkeys(("yes", "true", "1", "y", "f", "ft", "forward", "oneway
 _ONE_WAY |= dict.fromkeys(("-1", "reverse", "t", "tf", "backward"), "-1")
 _ONE_WAY |= dict.fromkeys(("no", "false", "0", "n", "b", "both", "tw", "alternating"), "no")
 _ONE_WAY |= {"reversible": "reversible", "nv": "closed", "closed": "closed"}
+_ONE_WAY |= {"one-way": "yes", "one way": "yes", "two-way": "no", "two way": "no", "twoway": "no"}
+# New York's LION: with the line, against it, two-way, and for pedestrians.
+_LION = {"w": "yes", "a": "-1", "t": "no", "p": "closed"}
+_ALSO_NAMED = {"service": "subclass", "oneway": "trafdir"}
 _OTHER_LINES = (
     "railway",
     "waterway",
@@ -100,7 +106,7 @@ def _classes(column: pd.Series) -> pd.Series:
     kinds, spellings = texts(column), {}
     firsts = kinds.notna() & ~kinds.duplicated()
     for kind, written in zip(kinds[firsts], column[firsts], strict=True):
-        usual = re.sub(r"_grade\d", "", kind).replace(" ", "_")
+        usual = re.sub(r"_grade\d|^highway\.", "", kind).replace(" ", "_")
         if not kind.startswith("["):
             spellings[kind] = (cell_text(written) or kind) if is_unknown(usual) else usual
     return _mapped(kinds, spellings)
@@ -114,12 +120,15 @@ def _class_column(table: pd.DataFrame, given: Given) -> Any:
     ):
         return named
     some = {name: _classes(table[name][:: len(table) // 2000 + 1]) for name in table}
+    # A network may have few roads among its tracks, which have no class.
+    some |= {name: some[name].dropna() for name in some if plain_name(name) in ("type", "class")}
     likely = [name for name, kinds in some.items() if kinds.isin(HIGHWAYS).mean() >= 0.3]
     # Any network may call its lines "road".
     return max(likely, key=lambda name: some[name].isin(HIGHWAYS - {"road"}).sum(), default=None)
 
 
-def _directions(values: pd.Series, name: Any, notes: list[str]) -> pd.Series:
+def _directions(values: pd.Series, name: Any) -> pd.Series:
+    values = values.where(~values.isin(["none", "null"]), None)
     found = set(values.dropna())
     if found and found <= {"t", "f"}:
         raise FileProblem(
@@ -127,9 +136,13 @@ def _directions(values: pd.Series, name: Any, notes: list[str]) -> pd.Series:
             "Spell them yes, -1 and no."
         )
     spellings = _ONE_WAY | ({"n": "closed"} if found & {"ft", "tf"} else {})
+    if found <= _LION.keys():
+        spellings = _LION
     if odd := sorted(value for value in found - spellings.keys() if not value.startswith("[")):
-        notes.append(
-            f"These values of {quoted(name)} were taken as two-way: {listed(map(quoted, odd))}."
+        raise FileProblem(
+            f"has directions that are not known in {quoted(name)}: {listed(map(quoted, odd))}. "
+            "Spell them yes (as drawn), -1 (the other way) and no (both ways), or ignore the "
+            "column with columns={'oneway': None}."
         )
     return _mapped(values, spellings)
 
@@ -159,13 +172,15 @@ def _packed_tags(table: pd.DataFrame) -> dict[Any, pd.DataFrame]:
 def _mode_tags(table: pd.DataFrame, given: Given) -> dict[Any, pd.DataFrame]:
     """By column: the access that a list of modes gives, or a flag for one."""
     found, said = {}, {True: "yes", False: "no"}
-    if (name := find_column(table, {}, "", "allowed_uses", "modes")) is not None:
+    if (name := find_column(table, {}, "", "allowed_uses", "allowed_us", "modes")) is not None:
         modes = texts(table[name]).dropna().astype(str)
         tags = {"taxi": modes.str.contains(_FOR_TAXIS), "foot": modes.str.contains(_ON_FOOT)}
-        # A traffic model's network lists no walking at all.
-        found[name] = pd.DataFrame(
-            {key: is_in.map(said) for key, is_in in tags.items() if is_in.any()}
-        )
+        flags = {key: is_in.map(said) for key, is_in in tags.items() if is_in.any()}
+        if list(flags) == ["taxi"]:
+            # A traffic model lists no walking at all. Riders then walk beside cars and bicycles.
+            is_track = ~(tags["taxi"] | modes.str.contains("bike|bicycle"))
+            flags["foot"] = is_track.map({True: "no", False: None})
+        found[name] = pd.DataFrame(flags)
     for field, key in (("walk", "foot"), ("drive", "taxi")):
         if (name := find_column(table, given, field, field)) is not None:
             found[name] = _mapped(texts(table[name]), YES_NO).to_frame(key)
@@ -177,7 +192,12 @@ def _other_lines(table: pd.DataFrame) -> pd.Series:
     is_other = pd.Series(False, table.index)
     for key in _OTHER_LINES:
         if (name := find_column(table, {}, "", key)) is not None:
-            is_other |= ~_mapped(texts(table[name]), YES_NO).isin(["no", None])
+            values = texts(table[name])
+            # A number, as a traffic model's `power` is, is no tag, unless it is a flag.
+            is_number = np.isfinite(numbers_in(values)) & (set(values.dropna()) != {"0", "1"})
+            is_other |= ~_mapped(values, YES_NO).isin(["no", None]) & ~is_number
+    if (name := find_column(table, {}, "", "route")) is not None:
+        is_other |= texts(table[name]).isin(NO_WAYS | {"train"})
     return is_other
 
 
@@ -225,12 +245,12 @@ def tags_of(table: pd.DataFrame, given: Given, notes: list[str]) -> pd.DataFrame
     for key in KEYS[1:]:
         cut = key[:_SHAPEFILE_LETTERS]
         is_first_so_cut = key == min((other for other in KEYS if other.startswith(cut)), key=len)
-        usual = [key, *[cut] * is_first_so_cut, *["subclass"] * (key == "service")]
+        usual = [key, *[cut] * is_first_so_cut, _ALSO_NAMED.get(key, key)]
         if (name := find_column(table, given, key, *usual)) is None:
             continue
         values = texts(table[name])
         if key in ONE_WAY_KEYS:
-            values = _directions(values, name, notes)
+            values = _directions(values, name)
         elif key in (*ACCESS_KEYS, *LEVEL_KEYS):
             values = _mapped(values, YES_NO)
         if values.count() and (key not in ("status", "smoothness") or "impassable" in set(values)):
@@ -245,6 +265,8 @@ def tags_of(table: pd.DataFrame, given: Given, notes: list[str]) -> pd.DataFrame
     if "subtype" in table and "class" in table:  # Overture's rails and waters have classes too.
         is_no_street |= texts(table["subtype"]).isin(["rail", "water"])
         used["subtype"] = {"highway"}
+    if (name := find_column(table, given, "oneway", "trafdir")) and plain_name(name) == "trafdir":
+        is_no_street |= texts(table[name]).isna()  # In LION, those are shores, tracks and borders.
     tags["highway"] = kinds.astype(object).mask(is_no_street, "none")
     notes += _report(table, used)
     return tags.astype(object).where(tags.notna(), None)

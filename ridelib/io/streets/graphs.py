@@ -14,7 +14,7 @@ from ridelib.io.sources import Source
 from ridelib.io.streets.draft import Draft
 from ridelib.io.streets.links import read_links
 from ridelib.io.streets.uses import Options
-from ridelib.io.table import numbers_in
+from ridelib.io.values import numbers_in
 
 
 def is_graph(value: Any) -> bool:
@@ -39,9 +39,12 @@ def load_matsim(source: Source) -> Any:
         graph = networkx.MultiDiGraph(crs=system if ":" in system else None)
         graph.add_nodes_from((node.attrib["id"], node.attrib) for node in root.iter("node"))
         for link in root.iter("link"):
-            graph.add_edges_from(
-                [(link.attrib["from"], link.attrib["to"], link.attrib | {"oneway": "yes"})]
-            )
+            nested = {
+                item.attrib["name"].removeprefix("osm:way:"): item.text
+                for item in link.iter("attribute")
+            }
+            about = nested | link.attrib | {"oneway": "yes"}
+            graph.add_edges_from([(link.attrib["from"], link.attrib["to"], about)])
     except (SyntaxError, KeyError) as error:
         raise FileProblem(f"is a cut-off or damaged MATSim network ({error}).") from None
     return graph

@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 
 from ridelib._base.arrays import Floats, Ints
+from ridelib._base.checks import quoted
 from ridelib._base.paths import FileProblem
 from ridelib._base.progress import progress_over
 from ridelib.data.projection import projection_for
@@ -15,7 +16,7 @@ from ridelib.io.streets.attributes import find_column
 from ridelib.io.streets.draft import Draft
 from ridelib.io.streets.tags import Use
 from ridelib.io.streets.uses import Options, uses_of
-from ridelib.io.table import numbers_in
+from ridelib.io.values import amounts, plain_cells
 
 _LENGTH_TO_SHAPE = (0.8, 2.5)  # Beyond this, a table's lengths are in another unit than metres.
 
@@ -60,8 +61,12 @@ def read_links(
     ways = np.column_stack(project(x, y)), keys, way, uses.use, uses.kind
     draft = Draft.of(*ways)
     if (name := find_column(links, options.columns, "length_m", "length_m", "length")) is not None:
-        measured = Draft.of(*ways, numbers_in(links[name]))
-        ratio = np.median(measured.length_m / (draft.length_m + 1e-9)) if len(draft.u) else 1
+        given_m = amounts(plain_cells(links[name]), quoted(name), ".,")
+        measured = Draft.of(*ways, given_m)
+        # A link with no length has its shape's, and says nothing of the unit.
+        is_given = Draft.of(*ways, np.where(np.isnan(given_m), 0, np.nan)).length_m > 0
+        ratios = measured.length_m[is_given] / (draft.length_m[is_given] + 1e-9)
+        ratio = np.median(ratios) if is_given.any() else 1
         if _LENGTH_TO_SHAPE[0] < ratio < _LENGTH_TO_SHAPE[1] or "length_m" in options.columns:
             draft = measured
         else:

@@ -155,8 +155,7 @@ def read_osm(source: Source, kind: str, box: Box | None) -> Draft:
         with path.open("rb") as file:
             packed = osm_format(file.read(4096)) is None
         if packed or source.member:
-            with source.open() as stream, (path := Path(folder) / "copy").open("wb") as copy:
-                copy.writelines(stream.chunks())
+            source.copy_to(path := Path(folder) / "copy")
         deleted: set[int] = set()
         if kind == "xml":
             with (

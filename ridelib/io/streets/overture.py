@@ -4,6 +4,11 @@ import json
 from typing import Any
 
 _MODES = {"foot": "foot", "car": "motorcar", "motor_vehicle": "motor_vehicle", "vehicle": "vehicle"}
+_NARROWER = {
+    "access": ("foot", "vehicle", "motor_vehicle", "motorcar"),
+    "vehicle": ("motor_vehicle", "motorcar"),
+    "motor_vehicle": ("motorcar",),
+}
 _FLAGS = {"is_bridge": "bridge", "is_tunnel": "tunnel", "is_indoor": "indoor"}
 
 
@@ -24,20 +29,23 @@ def access_tags(rules: Any) -> dict[str, str]:
             continue
         is_open &= not only_for or "at_destination" in only_for
         modes, side = _items(when.get("mode")), when.get("heading")
+        said = "yes" if is_open else "no"
         for key in [_MODES[mode] for mode in modes if mode in _MODES] if modes else ["access"]:
-            if not side:
-                tags[key] = "yes" if is_open else "no"
-            elif key != "foot":  # A rule for one heading and everyone is a one-way street.
-                tags[f"{'motorcar' if key == 'access' else key}:{side}"] = (
-                    "yes" if is_open else "no"
-                )
+            if side and key != "foot":  # A rule for one heading and everyone is a one-way street.
+                tags[f"{'motorcar' if key == 'access' else key}:{side}"] = said
+                tags["oneway"] = "no"  # So that no direction is implied, as a motorway's would be.
+            elif not side:
+                # A rule for a private few changes nothing for those that earlier rules name.
+                for narrower in _NARROWER.get(key, ()) if is_open or not only_for else ():
+                    if tags.get(narrower, said) != said:
+                        del tags[narrower]
+                tags[key] = said
     return tags
 
 
 def flag_tags(rules: Any) -> dict[str, str]:
-    """Of the flags that hold for a whole segment."""
-    whole = [rule for rule in _items(rules) if not _items(rule.get("between"))]
-    flags = {flag for rule in whole for flag in _items(rule.get("values"))}
+    """A flag for a part of a segment counts for all of it."""
+    flags = {flag for rule in _items(rules) for flag in _items(rule.get("values"))}
     tags = {_FLAGS[flag]: "yes" for flag in flags & _FLAGS.keys()}
     return tags | (
         {"impassable": "yes"} if flags & {"is_under_construction", "is_abandoned"} else {}

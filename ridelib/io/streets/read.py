@@ -9,7 +9,7 @@ import pandas as pd
 
 from ridelib._base.checks import flag
 from ridelib._base.files import PathLike
-from ridelib._base.paths import FileProblem, existing, file_settings, is_hidden, naming
+from ridelib._base.paths import FileProblem, existing, file_settings, naming
 from ridelib._base.progress import no_progress
 from ridelib.data.city import City, require_city
 from ridelib.data.features import is_geodata, label_of
@@ -17,19 +17,20 @@ from ridelib.data.frames import as_frame, takes_tables
 from ridelib.data.whereabouts import whereabouts
 from ridelib.io import gis
 from ridelib.io.boxes import Box, box_around, in_box
-from ridelib.io.sources import Source, chosen_layer, members_of
+from ridelib.io.sources import Source, chosen_layer, files_in
 from ridelib.io.streets.attributes import Given, checked_columns
 from ridelib.io.streets.draft import Draft
 from ridelib.io.streets.finishing import finished
 from ridelib.io.streets.graphs import is_graph, load_graphml, load_matsim, read_graph
 from ridelib.io.streets.lines import read_lines
 from ridelib.io.streets.osm import osm_format, read_osm
-from ridelib.io.streets.tables import read_tables, tables_in
+from ridelib.io.streets.tables import read_folder, read_tables
 from ridelib.io.streets.tags import Use
 from ridelib.io.streets.uses import Options
 from ridelib.streets.network import Streets
 
 _GRAPH = "The graph"
+_ENDINGS = (".osm", ".pbf", ".graphml")
 _OTHER_FORMATS = {
     rb"<net[\s>]": "is a SUMO network. Convert it with SUMO's tools/net/net2geojson.py, and read "
     "that with directed=True.",
@@ -44,15 +45,15 @@ def _box(city: City | None) -> Box | None:
 
 
 def _from_file(path: Path, layer: str | None, box: Box | None, options: Options) -> Draft | Streets:
-    if tables := tables_in(path, options.columns):
-        return read_tables(*tables, options, path.name)
+    if (network := read_folder(path, options)) is not None:
+        return network
     source = Source(path)
     if path.is_file():
-        names = (name for name in members_of(path) or () if not is_hidden(Path(name)))
-        if inside := [
-            name for name in names if name.lower().endswith((".osm", ".pbf", ".graphml"))
-        ]:
-            source = Source(path, chosen_layer(inside, layer, "file"))
+        inside = {
+            str(at): file for at, file in files_in(path).items() if at.suffix.lower() in _ENDINGS
+        }
+        if inside:
+            source = inside[chosen_layer(list(inside), layer, "file")]
         if kind := osm_format(start := source.start()):
             if options.columns or options.directed:
                 raise FileProblem("is read by its tags, so columns= and directed= do not apply.")

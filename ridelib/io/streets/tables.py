@@ -1,5 +1,7 @@
 """A network from two tables: ridelib's own, OSMnx's pair, GMNS's, or others like them."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,19 +11,21 @@ import shapely
 
 from ridelib._base.arrays import Flags, Floats, Ints
 from ridelib._base.checks import listed, quoted
-from ridelib._base.paths import FileProblem, is_hidden
+from ridelib._base.paths import FileProblem
 from ridelib.data.features import is_geodata
-from ridelib.data.projection import projection_for
-from ridelib.io.sources import Source, members_of
-from ridelib.io.streets.attributes import YES_NO, Given, find_column, texts
+from ridelib.data.projection import checked_crs, projection_for
+from ridelib.data.tables import cell_text
+from ridelib.io.header import Sought
+from ridelib.io.sources import Source, files_in
+from ridelib.io.streets.attributes import YES_NO, Given, find_column, plain_name, texts
 from ridelib.io.streets.draft import Draft
 from ridelib.io.streets.links import read_links
 from ridelib.io.streets.uses import Options
-from ridelib.io.table import ids_in, numbers_in, read_table
-from ridelib.io.values import NO_ZONE
+from ridelib.io.table import read_table
+from ridelib.io.values import NO_ZONE, amounts, ids_in, plain_cells
 from ridelib.streets.network import Streets
 
-_FILE_NAMES = {"nodes": ("nodes", "node"), "edges": ("edges", "edge", "links", "link")}
+_FILE_NAMES = ("nodes", "node"), ("edges", "edge", "links", "link")
 _ENDINGS = ("parquet", "csv", "tsv", "txt", "xlsx")
 _NAMES = {
     "id": ("id", "node_id", "osmid", "node", "nodeid", "no"),
@@ -43,45 +47,36 @@ _NAMES = {
 _OWN_FIELDS = ("length_m", "walk", "drive")
 
 
-def tables_in(path: Path, given: Given) -> tuple[pd.DataFrame, pd.DataFrame] | None:
-    """The nodes and the edges of a folder or an archive, if it has files with such names."""
-    if path.is_dir():
-        files = {file.name: Source(file) for file in sorted(path.iterdir()) if file.is_file()}
-    else:
-        files = {name: Source(path, name) for name in members_of(path) or ()}
-    named = {
-        tuple(Path(name).name.lower().split(".")[:2]): file
-        for name, file in files.items()
-        if not is_hidden(Path(name))
+def _table_in(files: dict[Path, Source], stems: Iterable[str]) -> Source | None:
+    named = {tuple(at.name.lower().split(".")[:2]): file for at, file in files.items()}
+    usual = ((stem, ending) for ending in _ENDINGS for stem in stems)
+    return next((named[name] for name in usual if name in named), None)
+
+
+def _read(source: Source, given: Given) -> pd.DataFrame:
+    known = {
+        plain_name(name) for names in (*_NAMES.values(), _OWN_FIELDS, ["crs"]) for name in names
     }
-    found = [
-        next(
-            (
-                named[stem, ending]
-                for ending in _ENDINGS
-                for stem in stems
-                if (stem, ending) in named
-            ),
-            None,
-        )
-        for stems in _FILE_NAMES.values()
-    ]
-    if not all(found):
+    advice = "Add one that names its columns."
+    try:
+        return read_table(source, Sought(lambda name: plain_name(name) in known, given, advice), [])
+    except FileProblem as problem:
+        raise FileProblem(f"holds {source.member or source.path.name}, which {problem}") from None
+
+
+def read_folder(path: Path, options: Options) -> Draft | Streets | None:
+    """The network of a folder or an archive, if it has files that are named as nodes and edges."""
+    files = {at: file for at, file in files_in(path).items() if file.member or len(at.parts) == 1}
+    nodes, edges = (_table_in(files, stems) for stems in _FILE_NAMES)
+    if not (nodes and edges):
         return None
-    likely = [
-        *(name for names in _NAMES.values() for name in names),
-        *_OWN_FIELDS,
-        *filter(None, given.values()),
-    ]
-    tables = []
-    for source in filter(None, found):
-        try:
-            tables.append(read_table(source, likely))
-        except FileProblem as problem:
-            raise FileProblem(
-                f"holds {source.member or source.path.name}, which {problem}"
-            ) from None
-    return tables[0], tables[1]
+    declared = None
+    if config := _table_in(files, ["config"]):  # GMNS's.
+        with suppress(FileProblem):  # Another program's file of that name may be no table.
+            declared = _read(config, {}).rename(columns=plain_name).get("crs")
+    crs = None if declared is None else checked_crs(cell_text(next(iter(declared), None)))
+    tables = _read(nodes, options.columns), _read(edges, options.columns)
+    return read_tables(*tables, options, path.name, crs)
 
 
 def _required(table: pd.DataFrame, what: str, given: Given, field: str) -> pd.Series:
@@ -104,7 +99,7 @@ def _refuse(column: pd.Series, is_bad: Flags, problem: str) -> None:
 
 
 def _numbers(column: pd.Series) -> Floats:
-    values = numbers_in(column)
+    values = amounts(plain_cells(column), quoted(column.name), ".,")
     _refuse(column, ~np.isfinite(values), "is no number")
     return values
 
@@ -148,13 +143,11 @@ def _ends(nodes: pd.DataFrame, edges: pd.DataFrame, given: Given, notes: list[st
 
 
 def read_tables(
-    nodes: pd.DataFrame, edges: pd.DataFrame, options: Options, name: str
+    nodes: pd.DataFrame, edges: pd.DataFrame, options: Options, name: str, crs: Any = None
 ) -> Draft | Streets:
     """Tables with all the columns of `Streets` are taken as they are."""
     nodes, edges = (
-        table.reset_index()
-        if any(table.index.names) and not set(table.index.names) & set(table)
-        else table
+        table.reset_index(drop=not any(table.index.names) or bool({*table.index.names} & {*table}))
         for table in (nodes, edges)
     )
     for what, table in (("nodes", nodes), ("edges", edges)):
@@ -164,7 +157,7 @@ def read_tables(
             raise FileProblem(f"has several columns named {quoted(twice[0])}.")
     given, notes = options.columns, list[str]()
     xy, ends = _places(nodes, given), _ends(nodes, edges, given, notes)
-    crs = nodes.crs if is_geodata(nodes) else None
+    crs = nodes.crs if is_geodata(nodes) else crs
     own = [find_column(edges, given, field, field) for field in _OWN_FIELDS]
     if None in own:
         is_osmnx = {"u", "v", "key"} <= set(edges) and "from" not in edges

@@ -8,11 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ridelib._base.arrays import Floats, Ints
-from ridelib._base.checks import quoted
-from ridelib._base.paths import FileProblem
 from ridelib.data.requests import daily_draws
 from ridelib.data.tables import TICKS_PER_SECOND
-from ridelib.io.values import as_text, numbers
+from ridelib.io.values import amounts, as_text, numbers
 
 MAX_TRIPS = 50_000_000  # That counts may stand for. They take about 5 GB.
 COUNT_MARK = "drawn from counts"
@@ -32,18 +30,8 @@ _CLOCK = (
 
 def counts_in(column: pa.ChunkedArray, name: str) -> Floats:
     """With NaN for what is no count."""
-    values = numbers(column)
-    if "string" in str(column.type):
-        text = as_text(column)
-        marked = text.filter(pc.match_substring_regex(text, "[.,]"))
-        grouped = pc.all(pc.match_substring_regex(marked, r"^[1-9]\d{0,2}([.,]\d{3})+$")).as_py()
-        has_comma = pc.any(pc.match_substring(marked, ",")).as_py()
-        if grouped and (has_comma or len(marked) < len(text) - text.null_count):
-            raise FileProblem(
-                f"has counts such as {quoted(marked[0].as_py())} in {name}, in which the mark may "
-                "set off thousands or decimals. Save them with no mark for thousands."
-            )
-    return np.where((values >= 0) & np.isfinite(values), values, np.nan)
+    values = amounts(column, name, ".")
+    return np.where(values >= 0, values, np.nan)
 
 
 def unit_of(name: str) -> float | None:

@@ -14,12 +14,13 @@ from ridelib._base.checks import quoted
 from ridelib._base.paths import FileProblem
 from ridelib.data.projection import Projection, projection_for
 from ridelib.data.tables import COORDINATES, MAX_PARTY, cell_text
-from ridelib.io.columns import COUNT, DURATION, SHAPES, TIMES, ZONES
+from ridelib.io.columns import ARRIVE_BY, COUNT, DURATION, SHAPES, STATUS, TIMES, ZONES
 from ridelib.io.shapes import ends_in
 from ridelib.io.trips.amounts import counts_in, durations_s
 from ridelib.io.trips.formats import Opened
 from ridelib.io.trips.layout import KEPT, POSSIBLE_COUNT
 from ridelib.io.trips.options import Options
+from ridelib.io.trips.status import NOT_RIDDEN, were_ridden
 from ridelib.io.trips.times import Clock
 from ridelib.io.values import NO_ZONE, as_text, is_missing, numbers, zone_ids
 
@@ -34,6 +35,7 @@ REASONS = (
     "outside the city",
 )
 BAD_COUNT = "bad count"  # One more, for a table with counts.
+NO_START = "arrival time alone"
 _LARGEST_USUAL_PARTY = 9
 
 Rows = dict[str, NDArray[Any]]
@@ -131,6 +133,17 @@ class Cleaner:
         values = [quoted(cell_text(table[name][row].as_py()) or "", 40) for name in used]
         return ", ".join(f"{v} in {self.layout.name(k)}" for k, v in zip(used, values, strict=True))
 
+    def _checks_of_exports(self, table: pa.Table) -> dict[str, tuple[Flags, list[str]]]:
+        """On-demand services also list bookings that came to nothing, and those to arrive by."""
+        checks = {}
+        if marking := [name for name in table.column_names if name.startswith(STATUS)]:
+            ridden = [were_ridden(table[name], self.layout.name(name)) for name in marking]
+            checks[NOT_RIDDEN] = np.all(ridden, axis=0), marking
+        if ARRIVE_BY in table.column_names:
+            is_alone = is_missing(table["start_time"]) & ~is_missing(table[ARRIVE_BY])
+            checks[NO_START] = ~is_alone, [ARRIVE_BY]
+        return checks
+
     def clean(self, table: pa.Table, malformed: int) -> Cleaned:
         count, present = len(table), table.column_names
         rows, located = self._coordinates(table)
@@ -158,7 +171,7 @@ class Cleaner:
             if count and (np.abs(rows["origin_lat"][~located][:1]) > 0).all()
             else "origin"
         )
-        checks = {
+        checks = self._checks_of_exports(table) | {
             "bad time": (~np.isnan(start_s), [TIMES["start_time"], "start_time"]),
             "outside the dates": ((start_s >= first_s) & (start_s < last_s), []),
             "no coordinates": (located, [f"{end}_lon", f"{end}_lat", end, "track", *ZONES]),

@@ -1,10 +1,9 @@
 """A source of any format as a series of tables of the needed columns."""
 
-import io
 import itertools
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
@@ -14,26 +13,29 @@ from urllib.parse import unquote
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-import shapely
 
 from ridelib._base.checks import quoted
 from ridelib._base.paths import FileProblem
 from ridelib.data.features import is_geodata
 from ridelib.data.projection import checked_crs
-from ridelib.data.tables import cell_text
-from ridelib.io import gis, workbook
-from ridelib.io.columns import SHAPES, meaning
-from ridelib.io.dialect import blocks, is_utf8, sniff
+from ridelib.io import gis
+from ridelib.io.columns import SHAPES, STATUS, meaning
+from ridelib.io.header import Sought
 from ridelib.io.shapes import is_nested
-from ridelib.io.sources import Empty, Source, Stream
-from ridelib.io.text import parse_block, quick_kinds, sample_of
+from ridelib.io.sources import PARQUET, Empty, Source, Stream
+from ridelib.io.table import Text, TextPart, open_text, parquet_file
 from ridelib.io.trips.layout import KEPT, Layout, Sample, match_columns
 from ridelib.io.trips.options import Options
 from ridelib.io.trips.parts import joined
+from ridelib.io.values import as_arrow, unwrapped
 
 # Parsing is put off, so that it can happen on another thread. It also counts malformed lines.
 Part = Callable[[], tuple[pa.Table, int]]
 _BATCH_ROWS, _SAMPLE_ROWS = 2**17, 200
+_GIVE_POSITIONS = (
+    "Give each column's position, from 0, as in columns={'start_time': 1, 'passengers': 3, "
+    "'origin_lon': 5, 'origin_lat': 6, 'destination_lon': 9, 'destination_lat': 10}."
+)
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,7 @@ class _Columns:
             if pa.types.is_dictionary(column.type):
                 columns[field] = column.cast(column.type.value_type)
             odd = is_nested(column.type) or pa.types.is_boolean(column.type)
-            if odd and field not in SHAPES and not field.startswith(KEPT):
+            if odd and field not in SHAPES and not field.startswith((KEPT, STATUS)):
                 example = quoted(next(iter(column.drop_null()[:1].to_pylist()), None))
                 raise FileProblem(
                     f"has values such as {example} in {self.layout.name(field)}, which cannot be "
@@ -106,18 +108,8 @@ class _Columns:
         return pa.table(joined(columns)), malformed
 
 
-def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Without GeoArrow's wrapping, and without the view types that Polars has."""
-    if isinstance(column.type, pa.BaseExtensionType):
-        return pa.chunked_array(
-            [chunk.storage for chunk in column.chunks], column.type.storage_type
-        )
-    views = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}
-    return column.cast(views[column.type]) if column.type in views else column
-
-
 def _by_position(table: pa.Table, positions: Iterable[int]) -> pa.Table:
-    return pa.table(list(map(_plain, table.columns)), list(map(str, positions)))
+    return pa.table(list(map(unwrapped, table.columns)), list(map(str, positions)))
 
 
 def _declared_crs(schema: pa.Schema, layout: Layout) -> Any:
@@ -130,23 +122,13 @@ def _declared_crs(schema: pa.Schema, layout: Layout) -> Any:
     return next(iter(systems), None)
 
 
-def _parquet(source: Source, stream: Stream, options: Options) -> Opened:
-    on_disk = isinstance(stream.file, io.BufferedReader)
-    try:
-        file = pq.ParquetFile(source.path if on_disk else pa.BufferReader(source.content()))
-    except (pa.ArrowException, OSError) as error:
-        raise FileProblem(
-            f"is a cut-off or damaged Parquet file ({quoted(str(error), 99)})"
-        ) from None
+def _parquet(source: Source, file: pq.ParquetFile, options: Options) -> Opened:
     names, rows = file.schema_arrow.names, 0
 
     def batches(size: int, positions: Sequence[int]) -> Iterator[pa.Table]:
         wanted = [names[position] for position in positions]
-        try:
-            for batch in file.iter_batches(size, columns=wanted):
-                yield _by_position(pa.table(batch.select(wanted)), positions)
-        except (pa.ArrowException, OSError, KeyError) as error:
-            raise FileProblem(f"is a damaged Parquet file ({quoted(str(error), 99)})") from None
+        for batch in file.iter_batches(size, columns=wanted):
+            yield _by_position(pa.table(batch.select(wanted)), positions)
 
     def sample(position: int) -> pa.ChunkedArray:
         first = next(batches(_SAMPLE_ROWS, [position]), None)
@@ -154,10 +136,9 @@ def _parquet(source: Source, stream: Stream, options: Options) -> Opened:
 
     def parts() -> Iterator[Part]:
         nonlocal rows
-        with file:
-            for table in batches(_BATCH_ROWS, sorted(set(columns.in_file.values()))):
-                rows += len(table)
-                yield partial(columns.named, table)
+        for table in batches(_BATCH_ROWS, sorted(set(columns.in_file.values()))):
+            rows += len(table)
+            yield partial(columns.named, table)
 
     if not file.metadata.num_rows:
         raise Empty("is empty: it has a header and no rows.")
@@ -168,34 +149,25 @@ def _parquet(source: Source, stream: Stream, options: Options) -> Opened:
     return Opened(columns.layout, parts(), lambda: size * rows // total, attrs.get("mark", ""), crs)
 
 
-def _text(later: Iterator[bytes], keys: dict[str, str | None], options: Options) -> Opened:
-    first = next(later, b"")
-    dialect = sniff(first, options.given)
-    columns = _Columns(dialect.names, partial(sample_of, dialect), keys, options)
-    kinds = quick_kinds(dialect, columns.in_file, iso_times=options.time_format is None)
+def _text(source: Source, stream: Stream, options: Options, notes: list[str]) -> Opened:
+    def columns_of(text: Text) -> _Columns:
+        return _Columns(text.header.names, text.sample, partition_keys(source), options)
 
-    def parsed(text: bytes) -> tuple[pa.Table, int]:
-        if options.has_zones and not is_utf8(text):
-            columns.layout.encoding_is_guessed = True
-        return columns.named(*parse_block(text, dialect, kinds))
+    def whole_rows(load: Callable[[], TextPart]) -> tuple[pa.Table, int]:
+        part = load()
+        malformed = part.is_short | part.is_long
+        cells = part.cells.filter(~malformed) if malformed.any() else part.cells
+        return columns.named(cells, int(malformed.sum()))
 
-    texts = itertools.chain([first[dialect.data_start :]], later)
-    return Opened(columns.layout, (partial(parsed, text) for text in texts))
-
-
-def _as_arrow(values: pd.Series) -> pa.ChunkedArray:
-    cells = values.to_numpy()
-    if cells.dtype == object and shapely.is_geometry(cells).any():
-        cells = shapely.to_wkb(pd.Series(cells).where(shapely.is_geometry(cells), None).to_numpy())
-        return pa.chunked_array([cells], pa.binary())
-    try:
-        return _plain(pa.chunked_array(pa.table({"own": values})["own"]))
-    except pa.ArrowException:  # Values of several types.
-        return pa.chunked_array([[cell_text(cell) for cell in cells]], pa.string())
+    sought = Sought(meaning, options.given, _GIVE_POSITIONS)
+    text = open_text(source, stream, sought, columns_of, options.layer, options.encoding, notes)
+    columns = columns_of(text)
+    parts = (partial(whole_rows, load) for load in text.parts(sorted({*columns.in_file.values()})))
+    return Opened(columns.layout, parts, stream.position)
 
 
 def open_frame(frame: pd.DataFrame, options: Options) -> Opened:
-    column = cache(lambda position: _as_arrow(frame.iloc[:, position]))
+    column = cache(lambda position: as_arrow(frame.iloc[:, position]))
     names = [str(name) for name in frame]
     columns = _Columns(names, lambda position: column(position)[:_SAMPLE_ROWS], {}, options)
     table = pa.table({str(position): column(position) for position in columns.in_file.values()})
@@ -211,21 +183,15 @@ def open_source(source: Source | pd.DataFrame, options: Options) -> Iterator[Ope
     if isinstance(source, pd.DataFrame):
         yield open_frame(source, options)
         return
-    start, keys, notes = source.start(), partition_keys(source), list[str]()
-    with source.open() as stream:
-        if start.startswith(b"PAR1"):
-            opened = _parquet(source, stream, options)
-        elif gis.format_of(start) or (source.member is None and gis.gis_members(source.path)):
+    start, notes = source.start(), list[str]()
+    with ExitStack() as stack:
+        if start.startswith(PARQUET):
+            opened = _parquet(source, stack.enter_context(parquet_file(source)), options)
+        elif gis.holds_shapes(source):
             found = gis.features_in(source, options.layer, options.crs, options.encoding)
             frame = found.table.assign(geometry=found.shapes)
             opened, notes = open_frame(frame, replace(options, crs=None)), found.notes
-        elif start.startswith(workbook.SIGNATURES):
-            text, notes = workbook.sheet_text(
-                source, options.layer, lambda text: _text(iter([text]), keys, options)
-            )
-            opened = _text(iter([text]), keys, options)
         else:
-            opened = _text(blocks(stream, options.encoding), keys, options)
-            opened = replace(opened, bytes_done=stream.position)
-        opened.layout.notes += notes
+            opened = _text(source, stack.enter_context(source.open()), options, notes)
         yield opened
+    opened.layout.notes += notes  # The encoding may show itself late in the file.

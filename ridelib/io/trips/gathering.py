@@ -15,15 +15,16 @@ from ridelib._base.paths import FileProblem
 from ridelib.data.city import City
 from ridelib.data.tables import COORDINATES, DAY_S
 from ridelib.io.boxes import check_swapped
-from ridelib.io.columns import COUNT, DURATION, SHAPES, ZONE_ID, ZONES, position_of
+from ridelib.io.columns import ARRIVE_BY, COUNT, DURATION, SHAPES, ZONE_ID, ZONES, position_of
 from ridelib.io.sources import Empty, Source
 from ridelib.io.trips.centres import name_stations, names_a_centre
-from ridelib.io.trips.cleaning import BAD_COUNT, Cleaned, Cleaner, Rows
+from ridelib.io.trips.cleaning import BAD_COUNT, NO_START, Cleaned, Cleaner, Rows
 from ridelib.io.trips.day_order import day_comes_first
 from ridelib.io.trips.formats import Opened, open_source
 from ridelib.io.trips.layout import KEPT, POSSIBLE_COUNT, Layout
 from ridelib.io.trips.options import Options
 from ridelib.io.trips.parts import PART
+from ridelib.io.trips.status import NOT_RIDDEN
 from ridelib.io.trips.times import OrderUnknown, TimesUnreadable
 from ridelib.io.values import NO_ZONE
 
@@ -32,6 +33,9 @@ _MANY = 0.05
 _WHERE_ABSENT = dict.fromkeys(ZONES, NO_ZONE) | {COUNT: 1}
 _TELLING = ("passengers", "request_time", "end_time", COUNT)
 _MENDS = {
+    NOT_RIDDEN: "columns={'status': None} keeps them, as demand.",
+    NO_START: "The model needs the time at which a rider wants to start. Fill that in, as the "
+    "arrival less the drive.",
     "malformed line": "They have too few or too many values. Is the delimiter in unquoted text?",
     "bad time": "Give their spelling, as in time_format='%d.%m.%Y %H:%M', or name another column "
     "with columns={'start_time': ...}.",
@@ -105,7 +109,6 @@ class Gathering:
     has_stations: bool = False  # Whether the columns say that the ends are stations or stops,
     has_centres: bool = False  # or that they are the centres of districts.
     non_ascii_names: dict[int, str] = field(default_factory=dict)  # As in `Cleaner`.
-    encoding_is_guessed: bool = False
 
     def note(self, *notes: str | None) -> None:
         self.notes |= dict.fromkeys(filter(None, notes))
@@ -118,7 +121,6 @@ class Gathering:
         self.has_stations |= name_stations(layout.names)
         self.has_centres |= any(map(names_a_centre, ends))
         self.non_ascii_names |= cleaner.non_ascii_names
-        self.encoding_is_guessed |= layout.encoding_is_guessed
 
     def _read(
         self, source: Source | pd.DataFrame, options: Options, show: Callable[[int], None]
@@ -175,7 +177,7 @@ class Gathering:
         self.marks |= {opened.mark} - {""}
         for role in layout.positions:
             is_used = role not in ZONES or any(role in part.rows for part in cleaned)
-            if is_used and role not in (PART + "hour", POSSIBLE_COUNT):
+            if is_used and role not in (PART + "hour", POSSIBLE_COUNT, ARRIVE_BY):
                 self.columns.setdefault(role.removeprefix(KEPT), {})[layout.name(role)] = None
         self.found |= {
             role
@@ -212,8 +214,9 @@ class Gathering:
 
     def note_losses(self, read: int) -> None:
         """For each reason that has cost many rows: an example, and how to mend it."""
-        for reason, mend in _MENDS.items():
-            if (count := self.dropped[reason]) and count >= _MANY * read:
+        mends = _MENDS | ({"outside the city": "That is as city= asks."} if self.city else {})
+        for reason, mend in mends.items():
+            if (count := self.dropped[reason]) and (count >= _MANY * read or reason == NO_START):
                 example = self.examples.get(reason)
                 such = f", such as {example}" if example else ""
                 self.note(f'{count:,} of {read:,} rows were dropped as "{reason}"{such}. {mend}')

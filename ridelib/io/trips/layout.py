@@ -11,15 +11,18 @@ from ridelib._base.checks import listed, one_of, quoted
 from ridelib._base.paths import FileProblem
 from ridelib.data.tables import COORDINATES
 from ridelib.io.columns import (
+    ARRIVE_BY,
     COUNT,
     DURATION,
     FIELDS,
     FLAT_AXES,
     SHAPES,
+    STATUS,
     TIMES,
     ZONE_ID,
     ZONES,
     Columns,
+    Given,
     meaning,
     position_of,
     senses_of,
@@ -27,6 +30,7 @@ from ridelib.io.columns import (
 )
 from ridelib.io.shapes import is_nested, shape_kind
 from ridelib.io.trips.parts import PART, find_parts
+from ridelib.io.trips.status import CANCELLED_NAMES, STATUS_NAMES
 from ridelib.io.values import as_text, numbers
 
 KEPT = "kept "  # Before the name of a column that is handed through as it is.
@@ -42,8 +46,8 @@ _DURATION_NAMES = (
     r"((trip|ride|travel)(duration|time|seconds|minutes)|duration)"
     r"(in)?(s|secs?|seconds|mins?|minutes|ms)?"
 )
+_ARRIVE_BY_NAMES = r"(arriveby|appointment|appt|latest(arrival|dropoff))(date)?(time)?"
 _STATION_WORDS = "(?i)name|stop|code|dock|terminal"
-Given = Mapping[str, str | int | None]
 Sample = Callable[[int], pa.ChunkedArray]  # The first values of the column at a position.
 
 
@@ -52,7 +56,6 @@ class Layout:
     names: Sequence[str]
     positions: dict[str, int]
     notes: list[str] = field(default_factory=list)
-    encoding_is_guessed: bool = False
 
     def name(self, field: str) -> str:
         """The file's name for a field's column, for a message."""
@@ -158,7 +161,8 @@ def _count_column(
 def _clearest(wanted: str, names: Sequence[str], positions: list[int]) -> list[int]:
     """Of rivals, the request time before a booking's time, and "longitude" before "x"."""
     if wanted == "request_time":
-        return [i for i in positions if "request" in "".join(words_of(names[i]))] or positions
+        asked = [i for i in positions if "request" in "".join(words_of(names[i]))]
+        return asked or [i for i in positions if "creat" not in names[i].lower()] or positions
     if wanted in COORDINATES:
         return [i for i in positions if not FLAT_AXES & set(words_of(names[i]))] or positions
     return positions
@@ -223,6 +227,12 @@ def match_columns(
             raise FileProblem(doubt)
 
     _with_fallbacks(candidates, has)
+    if not has("passengers"):  # Plain "seats" may be the vehicle's, but none has a single one.
+        candidates["passengers"] = [
+            i
+            for i in candidates.get("seats", [])
+            if "request" in senses_of(names[i]) or (sample and 1 in numbers(sample(i)))
+        ]
     parts = {} if has("start_time") else find_parts(names, free)
     if sample and not has("start_date") and PART + "day" not in parts:
         days = _named_like("day|datum", names, free)
@@ -267,19 +277,28 @@ def match_columns(
     needed = ["start_time", *(() if zoned else places)]
     if missing := [role for role in needed if role not in chosen]:
         raise _refusal(names, missing)
-    used = {*times, *(TIMES[role] for role in times), "passengers", COUNT, DURATION}
+    used = {*times, *(TIMES[role] for role in times), "passengers", COUNT, DURATION, STATUS}
     used |= {*(places if located else ()), *(ZONES if zoned else ())}
     layout.positions = {role: chosen[role] for role in FIELDS if role in used and role in chosen}
     layout.positions |= parts
     unused = [i for i in free if i not in layout.positions.values()]
     if sample and COUNT not in given:
         layout.positions |= _count_column(names, unused, keep, sample)
+    if STATUS not in given:
+        marking = _named_like(STATUS_NAMES, names, unused) + _named_like(
+            CANCELLED_NAMES, names, unused
+        )
+        marking = [i for i in marking if not (sample and is_nested(sample(i).type))]
+        layout.positions |= {f"{STATUS} {n + 1}" if n else STATUS: i for n, i in enumerate(marking)}
+    for position in (candidates.get(ARRIVE_BY) or _named_like(_ARRIVE_BY_NAMES, names, unused))[:1]:
+        if sample and re.search("string|time", str(sample(position).type)):
+            layout.positions[ARRIVE_BY] = position
     if has_end and "end_time" not in chosen and not {"end_time", DURATION} & given.keys():
         for position in _named_like(_DURATION_NAMES, names, unused)[:1]:
             if sample and not is_nested(sample(position).type):
                 layout.positions[DURATION] = position
     for name in keep:
-        if (name not in FIELDS or name in (COUNT, DURATION)) and (
+        if (name not in FIELDS or name in (COUNT, DURATION, STATUS)) and (
             position := position_of(names, name)
         ) is not None:
             layout.positions[KEPT + name] = position

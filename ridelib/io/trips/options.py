@@ -10,8 +10,7 @@ import pandas as pd
 
 from ridelib._base import checks
 from ridelib.data.tables import TRIP_COLUMNS
-from ridelib.io.columns import COUNT, DURATION, FIELDS
-from ridelib.io.trips.layout import Given
+from ridelib.io.columns import COUNT, DURATION, FIELDS, STATUS, Given
 
 NUMBER_FORMATS = {"seconds": 1, "minutes": 60, "hours": 3600, "spreadsheet": 86_400}
 
@@ -65,6 +64,7 @@ def checked_keep(keep: str | Iterable[str], given: Given) -> tuple[str, ...]:
             "request_time",
             COUNT,
             DURATION,
+            STATUS,
         }:
             raise ValueError(f"keep takes 'end_time' and the file's own names, not {name!r}")
     names += (

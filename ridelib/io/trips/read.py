@@ -26,7 +26,7 @@ from ridelib.data.whereabouts import time_zone_at, whereabouts
 from ridelib.io.boxes import city_box, in_box
 from ridelib.io.cities import named_city
 from ridelib.io.columns import COUNT, DURATION, TIMES, ZONES, Columns
-from ridelib.io.dialect import checked_encoding
+from ridelib.io.decoding import checked_encoding
 from ridelib.io.sources import Empty, sources_in
 from ridelib.io.trips import amounts, cleaning, ends
 from ridelib.io.trips.cleaning import Rows
@@ -42,7 +42,7 @@ from ridelib.io.trips.options import (
 from ridelib.io.trips.report import Report
 from ridelib.io.trips.times import DATED_BY_DAY
 from ridelib.io.trips.zones import DRAWS, HOW_TO_GET_ZONES, find_zone_file
-from ridelib.io.values import as_text, numbers
+from ridelib.io.values import as_text, is_missing, numbers
 from ridelib.method.geometry import distances_m
 
 _THE_TABLE = "The table"
@@ -175,7 +175,7 @@ def _as_kept(values: Any) -> Any:
         return values
     column = pa.chunked_array([pa.array(values, pa.string(), from_pandas=True)])
     parsed, text = numbers(column), as_text(column).to_pandas().fillna("")
-    if (np.isnan(parsed) != (text == "")).any() or text.str.match(r"0\d|\d{16}").any():
+    if (np.isnan(parsed) != is_missing(column)).any() or text.str.match(r"0\d|\d{16}").any():
         return values
     return parsed.astype(np.int64) if text.str.fullmatch(r"-?\d+").all() else parsed
 
@@ -214,7 +214,7 @@ def _report(got: Gathering, rows: Rows, options: Options) -> Report:
     if options.day is not None and DATED_BY_DAY not in got.ways:
         got.note("The times have their own dates, so day= did not date or choose any.")
     dropped = {reason: got.dropped[reason] for reason in cleaning.REASONS}
-    dropped |= {REPEATED: got.dropped[REPEATED]} if got.dropped[REPEATED] else {}
+    dropped |= +got.dropped  # The rarer reasons, where they apply.
     facts = {"columns": got.column_names(), "times": times, "where": where}
     return Report(read=read, kept=len(start_s), dropped=dropped, **facts, notes=list(got.notes))
 

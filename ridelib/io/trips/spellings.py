@@ -1,9 +1,11 @@
-"""Dates and times as people spell them."""
+"""Dates and times as people spell them. Each part is read by a library, with a pattern."""
 
 import datetime as dt
 import re
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,20 +17,21 @@ from ridelib._base.arrays import Flags, Floats
 from ridelib.data.tables import DAY_S
 from ridelib.io.values import as_text
 
+# A time's date, its clock with any half of the day, and its zone.
 _STAMP = (
-    r"(?i)^(?P<date>.*?)(?:(?:^|[\sT,_-]+|\s+at\s+)(?P<hour>\d\d?)[:.h](?P<minute>\d\d)"
-    r"(?:[:.](?P<second>\d\d)(?:[.,]\d+)?)?[\s\p{Z}]*(?P<half>[ap]\.?\s?m\.?)?\s*"
-    r"(?P<zone>Z|[A-Z]{3,4})?\s*(?:(?P<sign>[+-])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?)?$"
+    r"(?i)^(?P<date>.*?)(?:(?:^|[\sT,_-]+|\s+at\s+)(?P<minutes>\d\d?[:.h]\d\d)"
+    r"(?:[:.](?P<seconds>\d\d)(?:[.,]\d+)?)?\s*(?:(?P<half>[ap])\.?\s?m\.?)?\s*"
+    r"(?P<zone>(?:Z|[A-Z]{3,4})?\s*(?:[+-]\d\d:?(?:\d\d)?)?))?$"
 )
+_YEAR_FIRST = ("%Y %m %d", "%Y%m%d")
+_MONTH_FIRST, _DAY_FIRST = ("%m %d %Y", "%m %d %y"), ("%d %m %Y", "%d %m %y")
 # As Go, Java and JavaScript write it: "+0200 CEST", "+02:00[Europe/Berlin]", "+0200 (Summer Time)".
 _NAME_AFTER_OFFSET = (
     r"(:\d\d(?:[.,]\d+)?\s*(?:Z|(?:GMT|UTC)?[+-]\d\d:?(?:\d\d)?))"
     r"(?:\s+[A-Za-z][\w/+-]+|\s+[+-]\d{2,4}|\s*\[.*\]|\s*\(.*\))$"
 )
 _COMPACT = r"^((?:19|20)\d\d)([01]\d)([0-3]\d)[T _]?([0-2]\d)([0-5]\d)([0-5]\d)?(Z?)$"
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.] ?(\d\d?)[-/.] ?(\d\d?)\.?|(\d{4})(\d\d)(\d\d)")
-_YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?")
-_EPOCH = dt.date(1970, 1, 1)
+_EPOCH, _UNDATED_S = dt.datetime(1970, 1, 1), -25_567 * DAY_S  # A pattern's default year is 1900.
 # Korean, Japanese and Chinese.
 _HALVES = {"오전|午前|上午": "AM", "오후|午後|下午": "PM"}
 _EAST_ASIAN = {
@@ -45,32 +48,35 @@ class Stamps(NamedTuple):
     timed: bool = True  # Whether any has a time of day.
 
 
-def _day(year: int, month: int, day: int) -> float:
-    try:
-        return (dt.date(year + (2000 if year < 100 else 0), month, day) - _EPOCH).days
-    except ValueError:
-        return np.nan
+def _day_by(patterns: Iterable[str], date: str) -> float:
+    for pattern in patterns:
+        with suppress(ValueError):
+            return (dt.datetime.strptime(date, pattern) - _EPOCH).days
+    return np.nan
+
+
+def _day_with_a_name(date: str) -> float:
+    """Two defaults, which differ in every part, show whether a part is missing."""
+    with suppress(ValueError, OverflowError):
+        one, other = (
+            date_parser.parse(
+                date, default=dt.datetime(n + 2000, n, n), dayfirst=True, ignoretz=True
+            )
+            for n in (1, 3)
+        )
+        if one == other:
+            return (one - _EPOCH).days
+    return np.nan
 
 
 def readings(date: str) -> tuple[float, float]:
     """A date's day number if the month comes first, and if the day does. NaN where invalid."""
-    if found := _YEAR_LAST.fullmatch(date):
-        first, second, year = int(found[1]), int(found[3]), int(found[4])
-        return _day(year, first, second), _day(year, second, first)
-    day = np.nan
-    if found := _YEAR_FIRST.fullmatch(date):
-        year, month, of_month = (int(part) for part in found.groups() if part)
-        day = _day(year, month, of_month) if year >= 100 else np.nan
-    elif re.search("[A-Za-z]{3}", date) and len(date) < 40:
-        try:  # Two defaults, which differ in every part, show whether a part is missing.
-            one, other = (
-                date_parser.parse(date, default=dt.datetime(n + 2000, n, n), dayfirst=True)
-                for n in (1, 3)
-            )
-            day = _day(one.year, one.month, one.day) if one == other else np.nan
-        except (ValueError, OverflowError):
-            pass
-    return day, day
+    if re.search("[A-Za-z]{3}", date[:40]):
+        return (_day_with_a_name(date[:40]),) * 2
+    parts = re.sub(r"[-/. ]+", " ", date).strip()
+    if re.fullmatch(r"\d{4} .*|\d{8}", parts):
+        return (_day_by(_YEAR_FIRST, parts),) * 2
+    return _day_by(_MONTH_FIRST, parts), _day_by(_DAY_FIRST, parts)
 
 
 def _with_english_halves(text: pa.Array) -> pa.Array:
@@ -94,33 +100,70 @@ def split_stamps(text: pa.Array) -> pa.StructArray:
     return pc.extract_regex(pc.replace_substring_regex(tidy, r"\s+", " "), _STAMP)
 
 
+def _for_distinct(text: pa.Array, read: Callable[[pd.Series], Any]) -> Floats:
+    """Many rows share a date or a time of day, so each is read once."""
+    distinct = text.fill_null("").dictionary_encode()
+    values = read(pd.Series(distinct.dictionary.to_pylist(), dtype=str))
+    return np.asarray(values, float)[np.asarray(distinct.indices)]
+
+
+def _seconds_by(pattern: str, cells: pd.Series, exact: bool = True) -> Floats:
+    times = pd.to_datetime(cells, format=pattern, errors="coerce", utc=True, exact=exact)
+    since = times.dt.tz_localize(None).to_numpy("datetime64[s]")
+    return np.where(times.isna(), np.nan, since.view(np.int64))
+
+
+def _clock_s(clocks: pd.Series) -> Floats:
+    """Of such as 8:05:00, 25:10:00 and 8:05:00pm. Japan writes 0:05 where others have 12:05."""
+    has_half = clocks.str.endswith("m").to_numpy(bool)
+    is_span = clocks.str.fullmatch(r"\d+:[0-5]\d:[0-5]\d").to_numpy(bool)
+    clock_s = np.full(len(clocks), np.nan)
+    twelve = clocks[has_half].str.replace("^0+:", "12:", regex=True)
+    clock_s[has_half] = _seconds_by("%I:%M:%S%p", twelve) - _UNDATED_S
+    clock_s[is_span] = pd.to_timedelta(clocks[is_span]).dt.total_seconds()
+    return clock_s
+
+
+def _offset_s(zone: str) -> float:
+    """NaN for no zone, and for a name such as CET, which is taken to be the local one."""
+    if found := re.search(r"([+-]\d\d):?(\d\d)?", zone):
+        with suppress(ValueError):
+            offset = dt.datetime.strptime(found[1] + (found[2] or "00"), "%z").utcoffset()
+            return (offset or dt.timedelta()).total_seconds()
+    return 0 if zone.strip().upper() in ("Z", "UTC", "GMT") else np.nan
+
+
+def from_iso(column: pa.ChunkedArray) -> Stamps | None:
+    """Most files have ISO 8601 throughout, with no zone, and pyarrow is quick at that."""
+    with suppress(pa.ArrowInvalid):
+        if "string" in str(column.type):
+            column[:20].cast(pa.timestamp("us"))  # It is slow to refuse a whole column.
+            time_s = column.cast(pa.timestamp("us")).cast(pa.int64()).to_numpy() // 10**6
+            is_timed = pc.any(pc.greater(pc.binary_length(column), len("2000-01-01"))).as_py()
+            return Stamps(time_s.astype(float), timed=bool(is_timed))
+    return None
+
+
 def from_text(text: pa.Array, day_of: Callable[[str], float]) -> Stamps:
     distinct = text.dictionary_encode()
-    parts, rows = split_stamps(distinct.dictionary), np.asarray(distinct.indices)
-
-    def part(name: str) -> Floats:
-        digits = parts.field(name)
-        return np.asarray(pc.if_else(pc.equal(digits, ""), "0", digits).cast(pa.float64()))
-
-    def matches(name: str, pattern: str) -> Flags:
-        return np.asarray(pc.match_substring_regex(parts.field(name), pattern, ignore_case=True))
-
-    dates = parts.field("date").dictionary_encode()
-    days = np.array([day_of(date) for date in dates.dictionary.to_pylist()], float)
-    timed, twelve, afternoon = matches("hour", "."), matches("half", "."), matches("half", "^p")
-    undated = timed & ~matches("date", ".")
-    hour, minute, second = part("hour"), part("minute"), part("second")
-    valid = hour <= np.select([twelve, undated], [12, _LAST_SERVICE_HOUR], 23)
-    valid = valid & (minute < 60) & (second < 60) | (hour == 24) & (minute + second == 0)
-    hour = np.where(twelve, hour % 12 + 12 * afternoon, hour)
-    time_s = np.where(undated, 0, days[np.asarray(dates.indices)]) * DAY_S
-    time_s = np.where(valid, time_s + hour * 3600 + minute * 60 + second, np.nan)
-
-    offset_s = part("zone_hour") * 3600 + part("zone_minute") * 60
-    offset_s = np.where(matches("sign", "-"), -offset_s, offset_s)
-    zoned = matches("zone", "^(Z|UTC|GMT)$") | matches("sign", ".")
-    offsets = np.where(zoned, offset_s, np.nan)[rows] if zoned.any() else None
-    return Stamps(time_s[rows], offsets, undated[rows], bool(timed.any()))
+    date, minutes, seconds, half, zone = split_stamps(distinct.dictionary).flatten()
+    is_timed = np.asarray(pc.not_equal(minutes, "").fill_null(False))
+    undated = is_timed & np.asarray(pc.equal(date, "").fill_null(False))
+    clocks = pc.binary_join_element_wise(
+        pc.replace_substring_regex(minutes, r"\D", ":"),
+        ":",
+        pc.utf8_lpad(seconds, 2, "0"),
+        pc.replace_substring_regex(half, ".", r"\0m"),
+        "",
+    )
+    clock_s = np.where(is_timed, _for_distinct(clocks, _clock_s), 0)
+    is_valid = clock_s <= np.where(undated, (_LAST_SERVICE_HOUR + 1) * 3600 - 1, DAY_S)
+    day = np.where(undated, 0, _for_distinct(date, lambda dates: dates.map(day_of)))
+    time_s = np.where(is_valid, day * DAY_S + clock_s, np.nan)
+    offset_s = _for_distinct(zone, lambda zones: zones.map(_offset_s))
+    rows = np.asarray(distinct.indices)
+    offsets = None if np.isnan(offset_s).all() else offset_s[rows]
+    return Stamps(time_s[rows], offsets, undated[rows], bool(is_timed.any()))
 
 
 def has_date(pattern: str) -> bool:
@@ -128,21 +171,15 @@ def has_date(pattern: str) -> bool:
 
 
 def by_pattern(text: pa.Array, pattern: str) -> Stamps:
-    """By a strftime pattern. One with no year in it gives times from the start of 1970."""
-    distinct = _with_english_halves(text.fill_null("")).dictionary_encode()
-    cells, rows = pd.Series(distinct.dictionary.to_pylist(), dtype=str), distinct.indices.to_numpy()
+    """By the user's strftime pattern. One with no year gives times from the start of 1970."""
+    text = _with_english_halves(text)
     if re.fullmatch("(%[ymdHMS])+", pattern):  # As a number, 0130 has lost its zero.
-        cells = cells.where(cells == "", cells.str.zfill(len(pattern)))
-
-    def seconds(cells: pd.Series, pattern: str, **options: bool) -> Floats:
-        times = pd.to_datetime(cells, format=pattern, errors="coerce", utc=True, **options)
-        since = times.dt.tz_localize(None).to_numpy("datetime64[s]")
-        return np.where(times.isna(), np.nan, since.view(np.int64))
-
-    time_s, offset_s = seconds(cells, pattern), None
+        text = pc.if_else(pc.equal(text, ""), text, pc.utf8_lpad(text, len(pattern), "0"))
+    time_s, offset_s = _for_distinct(text, partial(_seconds_by, pattern)), None
     if re.search("%[zZ]", pattern):
-        wall_s = seconds(cells, re.sub(r"\s*%[zZ]", "", pattern), exact=False)
-        time_s, offset_s = np.where(np.isnan(time_s), np.nan, wall_s), (wall_s - time_s)[rows]
+        unzoned = re.sub(r"\s*%[zZ]", "", pattern)
+        wall_s = _for_distinct(text, partial(_seconds_by, unzoned, exact=False))
+        time_s, offset_s = np.where(np.isnan(time_s), np.nan, wall_s), wall_s - time_s
     if has_date(pattern):
-        return Stamps(time_s[rows], offset_s)
-    return Stamps((time_s - _day(1900, 1, 1) * DAY_S)[rows], offset_s, np.ones(len(rows), bool))
+        return Stamps(time_s, offset_s)
+    return Stamps(time_s - _UNDATED_S, offset_s, np.ones(len(text), bool))

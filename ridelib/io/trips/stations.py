@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 import shapely
 
 from ridelib._base.arrays import Floats, Ints
@@ -17,14 +15,13 @@ from ridelib.data.features import Features, is_geodata, label_of
 from ridelib.data.frames import points_of
 from ridelib.io import gis
 from ridelib.io.columns import ZONE_ID
-from ridelib.io.dialect import GUESSED_ENCODING
+from ridelib.io.decoding import GUESSED_ENCODING
 from ridelib.io.points import points_table
 from ridelib.io.sources import Source
-from ridelib.io.table import ids_in
 from ridelib.io.trips.gathering import Gathering
 from ridelib.io.trips.options import Options
 from ridelib.io.trips.zones import Zones, id_column
-from ridelib.io.values import NO_ZONE
+from ridelib.io.values import NO_ZONE, ids_in
 from ridelib.method.geometry import distances_m
 
 _ONE_STATION_M = 300  # Rows with one id that lie so near their middle are its platforms.
@@ -64,11 +61,10 @@ def _is_gis(source: Any) -> bool:
     if isinstance(source, pd.DataFrame | pd.Series):
         return is_geodata(source)
     file = Source(existing(source)[0])
-    if gis.gis_members(file.path) or file.path.is_dir():
-        return bool(gis.gis_members(file.path))
-    if (start := file.start()).startswith(b"PAR1"):
-        return b"geo" in (pq.read_schema(pa.BufferReader(file.content())).metadata or {})
-    return bool(gis.format_of(start)) or start.lstrip().startswith((b"{", b"<"))
+    # The reader of GIS files says best what is wrong with other JSON or XML.
+    return gis.holds_shapes(file) or (
+        file.path.is_file() and file.start().lstrip().startswith((b"{", b"<"))
+    )
 
 
 def _require_readable(table: pd.DataFrame, names: Mapping[int, str]) -> None:
@@ -108,7 +104,7 @@ def zones_or_stations(
             else:
                 table, polygons = features.table, features
             notes = features.notes
-        if got.encoding_is_guessed or GUESSED_ENCODING in notes:
+        if GUESSED_ENCODING in (*got.notes, *notes):
             _require_readable(table, got.non_ascii_names)
         if polygons is not None:
             return Zones(polygons, label_of(source), id_name, used)

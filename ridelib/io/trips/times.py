@@ -18,6 +18,7 @@ from ridelib.io.trips.options import NUMBER_FORMATS, Options
 from ridelib.io.trips.spellings import (
     Stamps,
     by_pattern,
+    from_iso,
     from_text,
     has_date,
     readings,
@@ -174,6 +175,8 @@ class Clock:
             if name == "start_time" or not np.isnan(stamps.time_s).all():
                 self._say(name, f"by the pattern {pattern}")
                 return stamps
+        if iso := from_iso(column):
+            return iso
         text = times_as_text(column)
         filled = text.filter(pc.not_equal(text, ""))
         sample = filled.take(np.linspace(0, len(filled) - 1, min(len(filled), 25)).astype(int))

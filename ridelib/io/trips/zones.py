@@ -18,8 +18,7 @@ from ridelib.data.demand import CELL_M, nyc_demand, pick_within
 from ridelib.data.features import Features
 from ridelib.data.requests import daily_draws
 from ridelib.io.columns import position_of
-from ridelib.io.table import ids_in
-from ridelib.io.values import NO_ZONE
+from ridelib.io.values import NO_ZONE, ids_in
 from ridelib.method.geometry import distances_m
 
 ZONE_MARK = "drawn from zones"
