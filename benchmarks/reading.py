@@ -32,9 +32,7 @@ def main() -> None:
         options = csv.ConvertOptions(include_columns=COLUMNS)
         theirs_s = best_of(lambda: csv.read_csv(month, convert_options=options), 3)
         ours_s = best_of(lambda: rl.read_trips(month, quiet=True), 3)
-    print(
-        f"read_trips {ours_s:.1f} s, pyarrow {theirs_s:.1f} s: {ours_s / theirs_s:.2f} (target 1.5)"
-    )
+    print(f"read_trips {ours_s:.1f} s, pyarrow {theirs_s:.1f} s: {ours_s / theirs_s:.2f}")
     print(f"Peak memory: {peak_gb:.2f} GB (target 2)")
 
 

@@ -1,6 +1,5 @@
 """Delimited text as cells. pyarrow splits it, and every cell stays text."""
 
-import functools
 import re
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator
@@ -22,7 +21,7 @@ BLANKS = " \t\r\x1a"  # The last is the mark with which DOS ends a file.
 class Rows(NamedTuple):
     """Rows that have equally many cells."""
 
-    numbers: Ints  # From 0, as a spreadsheet would count them.
+    numbers: Ints  # From 0. An empty line is no row.
     width: int
     cells: pa.Table  # The columns are named by their positions. An empty cell is null.
 
@@ -79,7 +78,6 @@ def split(
             csv.ParseOptions(
                 delimiter=delimiter,
                 newlines_in_values=True,
-                ignore_empty_lines=False,
                 invalid_row_handler=set_aside,
             ),
             csv.ConvertOptions(
@@ -112,10 +110,12 @@ def are_blank(cells: pa.Table, first: int = 0) -> Flags:
     return blank
 
 
-def line_breaks(cells: pa.Table) -> Ints:
-    """How many each row has within its cells."""
-    counts = (pc.count_substring(column, "\n").fill_null(0) for column in cells.columns)
-    return np.asarray(functools.reduce(pc.add, counts))
+def line_numbers(text: bytes, numbers: Ints, cells: pa.Table) -> Ints:
+    """The line of the text, from 1, in which each row begins."""
+    filled = np.flatnonzero([bool(line) for line in text.splitlines()]) + 1
+    counts = (pc.count_substring_regex(column, r"[\r\n]+") for column in cells.columns)
+    breaks = np.sum([count.fill_null(0) for count in counts], axis=0, dtype=np.int64)
+    return filled.take(numbers + np.cumsum(breaks) - breaks, mode="clip")
 
 
 def refuse_stray_quotes(cells: pa.Table, delimiter: str, width: int) -> None:

@@ -14,7 +14,7 @@ from ridelib.io.columns import Given
 
 # A decimal comma also splits a line, so any other delimiter goes first.
 _DELIMITERS = ";\t|,"
-_FIRST_LINES = re.compile(rb"(?:[^\r\n]*[\r\n]*){,200}")
+_LINES_TO_SEARCH, _BYTES_TO_SEARCH = 200, 300_000
 _NUMBER = re.compile(r"[-+.]?\d")
 _DECIMAL_OR_TIME = re.compile(r"[-+]?\d+[-/.:,]\d")
 
@@ -52,8 +52,9 @@ def _filled_rows(text: bytes, delimiter: str) -> dict[int, list[str]]:
     """By their numbers."""
     rows = {}
     for numbers, _, cells in split(text, delimiter):
-        for number, row in zip(numbers.tolist(), cells.to_pylist(), strict=True):
-            rows[number] = [(cell or "").strip(f'{BLANKS}\ufeff"') for cell in row.values()]
+        columns = (column.to_pylist() for column in cells.columns)
+        for number, *row in zip(numbers.tolist(), *columns, strict=True):
+            rows[number] = [(cell or "").strip(f'{BLANKS}\ufeff"') for cell in row]
     return {number: rows[number] for number in sorted(rows) if any(rows[number])}
 
 
@@ -74,7 +75,9 @@ def find_header(text: bytes, sought: Sought) -> Header:
         is_value = known <= 2 and known <= sum(map(bool, map(_DECIMAL_OR_TIME.match, cells)))
         return 0 if is_value else known, min(filled_width(cells), 5)
 
-    start = text[: _FIRST_LINES.match(text).end()]  # type: ignore[union-attr]
+    lines = text[:_BYTES_TO_SEARCH].splitlines()
+    whole = lines[:-1] if len(text) > _BYTES_TO_SEARCH else lines
+    start = b"\n".join([line for line in whole if line][:_LINES_TO_SEARCH])
     tables = {mark: _filled_rows(start, mark) for mark in _DELIMITERS}
     places = [(mark, number) for mark, rows in tables.items() for number in rows]
     if not places:

@@ -18,11 +18,12 @@ from ridelib._base.arrays import Flags, Ints
 from ridelib._base.checks import listed, quoted
 from ridelib._base.paths import FileProblem
 from ridelib.io import workbook
-from ridelib.io.cells import Rows, are_blank, blocks, line_breaks, refuse_stray_quotes, split
+from ridelib.io.cells import Rows, are_blank, blocks, line_numbers, refuse_stray_quotes, split
 from ridelib.io.decoding import as_utf8
 from ridelib.io.header import Header, Sought, filled_width, find_header
 from ridelib.io.sources import PARQUET, Empty, Source, Stream, chosen_layer
 
+_MOST_BYTES = 2_000_000_000  # Of a table that is read whole: pyarrow's limit for one block.
 _NO_TABLES = {
     rb"(<.*)?<(population|plans)[\s>]": "is no table of trips: it holds "
     "MATSim's plans. Run MATSim, and read its output_trips.csv.",
@@ -49,7 +50,7 @@ class Text:
     """A table of text, whose header has been found."""
 
     header: Header
-    _blocks: Iterator[bytes]
+    blocks: Iterator[bytes]
 
     def sample(self, position: int) -> pa.ChunkedArray:
         """A column's first filled cells."""
@@ -59,10 +60,10 @@ class Text:
     def parts(self, positions: Sequence[int]) -> Iterator[Callable[[], TextPart]]:
         """The splitting of each block is put off, so that it can happen on another thread."""
         first_rows = itertools.chain([self.header.first_row], itertools.repeat(0))
-        for block, first_row in zip(self._blocks, first_rows, strict=False):
-            yield partial(self._part, block, first_row, positions)
+        for block, first_row in zip(self.blocks, first_rows, strict=False):
+            yield partial(self.part, block, first_row, positions)
 
-    def _part(self, block: bytes, first_row: int, positions: Sequence[int]) -> TextPart:
+    def part(self, block: bytes, first_row: int, positions: Sequence[int]) -> TextPart:
         header = self.header
         # Other columns matter only where a quote may be stray, or where a row seems to be blank.
         others = () if b'"' in block else {*range(1, len(header.names))} - {*positions}
@@ -149,7 +150,7 @@ def read_table(
     notes: list[str],
     layer: str | None = None,
     encoding: str | None = None,
-    most_rows: float = np.inf,
+    most_lines: int = 50_000_000,
 ) -> pd.DataFrame:
     """A whole table. That of a text has its lines' numbers as its index, which is named "line"."""
     if source.start().startswith(PARQUET):
@@ -162,23 +163,19 @@ def read_table(
 
     with source.open() as stream:
         text = open_text(source, stream, sought, check, layer, encoding, notes)
-        names, parts, lines = text.header.names, [], [np.zeros(1, np.int64)]
-        for load in text.parts(range(len(names))):
-            part = load()
-            breaks = line_breaks(part.cells)
-            lines.append(lines[-1][-1:].sum() + part.numbers + 1 + np.cumsum(breaks) - breaks)
-            if part.is_long.any():
-                raise FileProblem(
-                    f"has more values in line {lines[-1][part.is_long][0]} than its header has "
-                    "names. Is the delimiter in unquoted text?"
-                )
-            parts.append(part.cells)
-            if sum(map(len, parts)) > most_rows:
-                raise FileProblem(f"has over {most_rows:,} rows, which is the limit.")
-    cells = pa.concat_tables(parts)
+        content, names = b"".join(text.blocks), text.header.names
+    if content.count(b"\n") > most_lines or len(content) > _MOST_BYTES:
+        raise FileProblem(f"is over the limit of {most_lines:,} lines and {_MOST_BYTES:,} bytes.")
+    cells, numbers, _, is_long = text.part(content, text.header.first_row, range(len(names)))
+    lines = pd.Index(line_numbers(content, numbers, cells), name="line")
+    if is_long.any():
+        raise FileProblem(
+            f"has more values in line {lines[is_long][0]} than its header has names. Is the "
+            "delimiter in unquoted text?"
+        )
     trimmed = pa.table(list(map(pc.utf8_trim_whitespace, cells.columns)), cells.column_names)
     table = trimmed.to_pandas().set_axis(names, axis=1)
     is_used = [
         bool(name) or not any(names) or table.iloc[:, i].any() for i, name in enumerate(names)
     ]
-    return table.loc[:, is_used].set_axis(pd.Index(np.concatenate(lines)[1:], name="line"))
+    return table.loc[:, is_used].set_axis(lines)

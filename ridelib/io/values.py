@@ -64,16 +64,24 @@ def as_text(column: pa.ChunkedArray) -> pa.Array:
 
 def _plain_numbers(text: pa.Array) -> pa.Array:
     """Numbers as programs spell them, and null for any other text."""
+    is_other = pc.and_not(
+        pc.match_substring_regex(text, r"\d"), pc.match_substring_regex(text, _NUMBER)
+    )
+    others = text.filter(is_other)
     for pattern, plain in _SPELLINGS.items():
-        text = pc.replace_substring_regex(text, pattern, plain)
+        others = pc.replace_substring_regex(others, pattern, plain)
+    text = pc.replace_with_mask(text, is_other, others)
     return pc.if_else(pc.match_substring_regex(text, _NUMBER), text, None)
 
 
 def numbers(column: pa.ChunkedArray) -> Floats:
     """Floats, with NaN for what is missing or no number. A comma may be the decimal mark."""
     if not (pa.types.is_floating(column.type) or pa.types.is_integer(column.type)):
+        text = column.cast(pa.string())
+        if pc.any(pc.match_substring(text[:20], ",")).as_py():
+            text = pc.replace_substring(text, ",", ".")
         try:
-            column = column.cast(pa.string()).cast(pa.float64())
+            column = text.cast(pa.float64())
         except pa.ArrowInvalid:
             column = _plain_numbers(as_text(column))
     return np.asarray(column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))

@@ -47,6 +47,7 @@ _DURATION_NAMES = (
     r"(in)?(s|secs?|seconds|mins?|minutes|ms)?"
 )
 _ARRIVE_BY_NAMES = r"(arriveby|appointment|appt|latest(arrival|dropoff))(date)?(time)?"
+_MOST_TO_TRY = 500  # Columns whose values are searched for shapes.
 _STATION_WORDS = "(?i)name|stop|code|dock|terminal"
 Sample = Callable[[int], pa.ChunkedArray]  # The first values of the column at a position.
 
@@ -100,7 +101,7 @@ def _with_fallbacks(candidates: dict[str, list[int]], has: Callable[[str], bool]
 def _shape_columns(names: Sequence[str], free: list[int], sample: Sample) -> dict[str, list[int]]:
     """Columns whose values are points, by the end that their name gives, or are tracks."""
     found: dict[str, list[int]] = {}
-    for position in free:
+    for position in free[:_MOST_TO_TRY]:
         kind, ends = shape_kind(sample(position)), senses_of(names[position]) & set(SHAPES)
         if kind == "track" or (kind and len(ends) == 1):
             found.setdefault("track" if kind == "track" else ends.pop(), []).append(position)

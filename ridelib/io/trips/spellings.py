@@ -101,7 +101,7 @@ def split_stamps(text: pa.Array) -> pa.StructArray:
 
 
 def _for_distinct(text: pa.Array, read: Callable[[pd.Series], Any]) -> Floats:
-    """Many rows share a date or a time of day, so each is read once."""
+    """Many rows share a value, so each is read once."""
     distinct = text.fill_null("").dictionary_encode()
     values = read(pd.Series(distinct.dictionary.to_pylist(), dtype=str))
     return np.asarray(values, float)[np.asarray(distinct.indices)]
@@ -113,15 +113,16 @@ def _seconds_by(pattern: str, cells: pd.Series, exact: bool = True) -> Floats:
     return np.where(times.isna(), np.nan, since.view(np.int64))
 
 
-def _clock_s(clocks: pd.Series) -> Floats:
-    """Of such as 8:05:00, 25:10:00 and 8:05:00pm. Japan writes 0:05 where others have 12:05."""
-    has_half = clocks.str.endswith("m").to_numpy(bool)
-    is_span = clocks.str.fullmatch(r"\d+:[0-5]\d:[0-5]\d").to_numpy(bool)
-    clock_s = np.full(len(clocks), np.nan)
-    twelve = clocks[has_half].str.replace("^0+:", "12:", regex=True)
-    clock_s[has_half] = _seconds_by("%I:%M:%S%p", twelve) - _UNDATED_S
-    clock_s[is_span] = pd.to_timedelta(clocks[is_span]).dt.total_seconds()
-    return clock_s
+def _clock_s(clocks: pa.Array, half: pa.Array) -> Floats:
+    """Of such as 8:05:00, with "a" or "p" for a half of the day, and of such as 25:10:00."""
+    times = pc.strptime(clocks, "%H:%M:%S", "s", error_is_null=True).cast(pa.int64())
+    clock_s = times.to_numpy(zero_copy_only=False).astype(float) % DAY_S
+    is_late = pc.match_substring_regex(clocks, r"^(2[4-9]|[3-9]\d):[0-5]\d:[0-5]\d")
+    late = pd.to_timedelta(clocks.filter(is_late).to_pylist())
+    clock_s[np.asarray(is_late.fill_null(False))] = late.total_seconds()
+    is_am, is_pm = (np.asarray(pc.equal(pc.ascii_lower(half), x).fill_null(False)) for x in "ap")
+    in_half_s = np.where(clock_s < 13 * 3600, clock_s % (DAY_S / 2) + is_pm * DAY_S / 2, np.nan)
+    return np.where(is_am | is_pm, in_half_s, clock_s)
 
 
 def _offset_s(zone: str) -> float:
@@ -149,14 +150,11 @@ def from_text(text: pa.Array, day_of: Callable[[str], float]) -> Stamps:
     date, minutes, seconds, half, zone = split_stamps(distinct.dictionary).flatten()
     is_timed = np.asarray(pc.not_equal(minutes, "").fill_null(False))
     undated = is_timed & np.asarray(pc.equal(date, "").fill_null(False))
-    clocks = pc.binary_join_element_wise(
-        pc.replace_substring_regex(minutes, r"\D", ":"),
-        ":",
-        pc.utf8_lpad(seconds, 2, "0"),
-        pc.replace_substring_regex(half, ".", r"\0m"),
-        "",
+    minutes = pc.replace_substring(
+        pc.replace_substring(pc.ascii_lower(minutes), "h", ":"), ".", ":"
     )
-    clock_s = np.where(is_timed, _for_distinct(clocks, _clock_s), 0)
+    clocks = pc.binary_join_element_wise(minutes, pc.utf8_lpad(seconds, 2, "0"), ":")
+    clock_s = np.where(is_timed, _clock_s(clocks, half), 0)
     is_valid = clock_s <= np.where(undated, (_LAST_SERVICE_HOUR + 1) * 3600 - 1, DAY_S)
     day = np.where(undated, 0, _for_distinct(date, lambda dates: dates.map(day_of)))
     time_s = np.where(is_valid, day * DAY_S + clock_s, np.nan)
