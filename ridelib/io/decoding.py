@@ -31,7 +31,7 @@ def encoding_of(text: bytes, code_page: str | None, notes: list[str]) -> str:
         text, max_bytes=len(text) or 1, include_encodings=[*_UNICODE, "ascii", "cp1252"]
     )
     if (name := str(found["encoding"]).lower()) in (*_UNICODE, "ascii"):
-        return name
+        return name.replace("ascii", "utf-8")
     if code_page is None:
         notes.append(GUESSED_ENCODING)
     return code_page or "cp1252"

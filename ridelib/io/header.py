@@ -16,7 +16,7 @@ from ridelib.io.columns import Given
 _DELIMITERS = ";\t|,"
 _LINES_TO_SEARCH, _BYTES_TO_SEARCH = 200, 300_000
 _NUMBER = re.compile(r"[-+.]?\d")
-_DECIMAL_OR_TIME = re.compile(r"[-+]?\d+[-/.:,]\d")
+_VALUE = re.compile(r"\d[-/.:, ]\d")  # A decimal, a time or a position.
 
 
 class Sought(NamedTuple):
@@ -67,12 +67,12 @@ def find_header(text: bytes, sought: Sought) -> Header:
     @functools.cache
     def is_known(cell: str) -> bool:
         is_named = " ".join(cell.casefold().split()) in named
-        return is_named or (not _DECIMAL_OR_TIME.match(cell) and bool(sought.is_known(cell)))
+        return is_named or (not _VALUE.search(cell) and bool(sought.is_known(cell)))
 
     def likeness(cells: list[str]) -> tuple[int, int]:
         known = sum(map(is_known, set(cells[:500])))
         # Beside dates and decimals, a word such as "pick-up" is more likely a value than a name.
-        is_value = known <= 2 and known <= sum(map(bool, map(_DECIMAL_OR_TIME.match, cells)))
+        is_value = known <= 2 and known <= sum(map(bool, map(_VALUE.search, cells)))
         return 0 if is_value else known, min(filled_width(cells), 5)
 
     lines = text[:_BYTES_TO_SEARCH].splitlines()

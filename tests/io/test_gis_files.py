@@ -184,3 +184,8 @@ def test_the_points_names_can_be_given_by_position(tmp_path, header):
     assert points.to_numpy().tolist() == [[10.2, 50.1, "Market"], [10.3, 50.2, "Mill"]]
     with pytest.raises(ValueError, match="no column 3: they count from 0 to 2"):
         rl.read_points(path, columns={"name": 3, "lat": 1, "lon": 2})
+
+
+def test_a_row_whose_words_could_be_names_is_no_header(tmp_path):
+    (path := tmp_path / "a.csv").write_text("stop,WKT\nPoint A,POINT (10 50)\nB,POINT (11 51)\n")
+    assert rl.read_points(path).to_numpy().tolist() == [[10, 50], [11, 51]]

@@ -272,6 +272,13 @@ def test_times(read, written, options, expected):
     )
 
 
+def test_spellings_may_mix_and_a_clock_that_cannot_be_is_a_bad_time(read):
+    good = ["9/13/2015 8:05", "2015-09-13 08h05", "13 Sep 2015 8:05:00 a.m.", "20150913080500"]
+    bad = [f"2015-09-13 {clock}" for clock in ("23:59:60", "8:61", "13:05 PM", "25:00")]
+    trips = read(HEADER, *(f"{time},{PLACES},1" for time in good + bad))
+    assert trips["start_time"].tolist() == [WHEN] * 4 and dropped(trips) == {"bad time": 4}
+
+
 def test_zoned_parquet_keeps_its_wall_clock(read):
     table = pd.DataFrame([[WHEN.tz_localize("America/New_York"), *TRIP[1:]]], columns=NAMES[0])
     assert read(table.to_parquet())["start_time"][0] == WHEN

@@ -20,7 +20,7 @@ from ridelib.io.values import as_text
 # A time's date, its clock with any half of the day, and its zone.
 _STAMP = (
     r"(?i)^(?P<date>.*?)(?:(?:^|[\sT,_-]+|\s+at\s+)(?P<minutes>\d\d?[:.h]\d\d)"
-    r"(?:[:.](?P<seconds>\d\d)(?:[.,]\d+)?)?\s*(?:(?P<half>[ap])\.?\s?m\.?)?\s*"
+    r"(?:[:.](?P<seconds>[0-5]\d)(?:[.,]\d+)?)?\s*(?:(?P<half>[ap])\.?\s?m\.?)?\s*"
     r"(?P<zone>(?:Z|[A-Z]{3,4})?\s*(?:[+-]\d\d:?(?:\d\d)?)?))?$"
 )
 _YEAR_FIRST = ("%Y %m %d", "%Y%m%d")
