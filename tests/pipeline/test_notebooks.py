@@ -62,7 +62,11 @@ def test_the_notebooks_cells_are_as_declared():
         assert (
             lines == set(notebook.listing().splitlines()) <= set("\n".join(code[:2]).splitlines())
         )
-        assert len(code[0].splitlines()) <= 15 and "from_text" not in "".join(code)
+        shown = [
+            cell for cell in cells if not cell["metadata"].get("jupyter", {}).get("source_hidden")
+        ]
+        first = next(cell["source"] for cell in shown if cell["cell_type"] == "code")
+        assert len(first) <= 15 and "from_text" not in "".join(code)
 
 
 @pytest.mark.slow
