@@ -31,6 +31,7 @@ from ridelib.fleet.roster import Fleet
 from ridelib.method.constraints import Rules
 from ridelib.streets.network import Streets, require_streets
 
+Seconds = Annotated[Whole, Field(ge=0, le=DAY_S)]  # A span of at most a day.
 # Other readings of the paper: what each field means where it does not have its default.
 READINGS = {"seats_run_out": "trips that never fill", "walk_ratio_of": "φ against the ride"}
 
@@ -98,7 +99,7 @@ class Scenario:
     Each is up to a day."""
     max_walk_ratio: Share = 0.25
     """The greatest ratio of both walks to the direct distance (φ)."""
-    max_time_diff_s: Annotated[Whole, Field(ge=0, le=DAY_S)] = 300
+    max_time_diff_s: Seconds = 300
     """The most seconds between the wanted start and the departure (δt)."""
     walking_combined: Flag = False
     """Whether one limit of 2·δd holds for both walks together."""

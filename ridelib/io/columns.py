@@ -4,6 +4,7 @@ import functools
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from ridelib._base.paths import FileProblem
 from ridelib.data.tables import TRIP_COLUMNS
@@ -120,6 +121,11 @@ def meaning(name: str) -> str | None:
     if kinds and kinds <= {"time", "date"}:
         return ("start_" if end == "origin" else "end_") + when
     return None
+
+
+def plain_name(name: Any) -> str:
+    """Without case and punctuation, which formats change."""
+    return re.sub(r"[\W_]", "", str(name)).casefold()
 
 
 def position_of(names: Sequence[str], wanted: str | int, first: bool = False) -> int | None:

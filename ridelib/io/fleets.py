@@ -13,7 +13,7 @@ from ridelib.data.features import label_of
 from ridelib.io import gis
 from ridelib.io.boxes import check_swapped
 from ridelib.io.columns import Given
-from ridelib.io.points import points_table
+from ridelib.io.points import has_place, points_table
 from ridelib.io.values import amounts, is_missing, plain_cells
 
 
@@ -38,7 +38,7 @@ def read_fleet(
     with naming(label_of(path)):
         table, unit = points_table(path, given, layer, crs, encoding, notes)
         places, others = table.iloc[:, :2].astype(float), table.iloc[:, 2:]
-        if not (is_placed := (places.abs() <= (180, 90)).all(axis=1)).all():
+        if not (is_placed := has_place(table)).all():
             lines = listed(f"{unit} {number}" for number in table.index[~is_placed])
             raise FileProblem(f"has no usable longitude and latitude in {lines}.")
         check_swapped(places["lon"].to_numpy(), places["lat"].to_numpy(), None, "")

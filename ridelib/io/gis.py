@@ -42,8 +42,8 @@ def format_of(start: bytes) -> str | None:
 
 def _copy_geojson(source: Source, copy: Path, encoding: str | None, notes: list[str]) -> Any:
     """Copy the features alone, and return their system. A "crs" may be a link, for GDAL to open."""
+    text = b"".join(as_utf8([source.content()], encoding, notes))
     try:
-        text = b"".join(as_utf8([source.content()], encoding, notes))
         content = json.loads(text, object_hook=_with_named_crs_alone)
         system = checked_crs(content.pop("crs", None))
         if content["type"] != "FeatureCollection":
@@ -54,8 +54,6 @@ def _copy_geojson(source: Source, copy: Path, encoding: str | None, notes: list[
             | {k: feature[k] for k in ("id", "properties", "geometry") if k in feature}
             for feature in (feature or {} for feature in content["features"])
         ]
-    except FileProblem:
-        raise
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise FileProblem(f"is cut off, or is not GeoJSON ({quoted(str(error), 99)}).") from None
     plain = json.dumps({"type": "FeatureCollection", "features": features})

@@ -93,7 +93,8 @@ def find_header(text: bytes, sought: Sought) -> Header:
                 first = quoted(delimiter.join(rows[at]), 200)
                 raise FileProblem(f"has no header. Its first row is {first}. {sought.if_no_header}")
             below = [cells for number, cells in rows.items() if number >= at]
-            width = max(filled_width(cells) for cells in below if len(cells) == _usual_width(below))
+            usual = _usual_width(below)
+            width = max(filled_width(cells) for cells in below if len(cells) == usual)
             return Header(delimiter, [""] * width, at, below)
     names = [" ".join(name.split()) for name in tables[delimiter][at]]
     below = [cells for number, cells in tables[delimiter].items() if number > at]

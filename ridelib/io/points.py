@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ridelib._base.arrays import Flags
 from ridelib._base.checks import listed, one_of, quoted
 from ridelib._base.files import PathLike, write_text
 from ridelib._base.paths import FileProblem, existing, file_settings, naming
@@ -125,6 +126,11 @@ def points_table(
     return _with_chosen_name(points_of(features), given, len(_AXES)), "feature"
 
 
+def has_place(table: pd.DataFrame) -> Flags:
+    """Which rows of a `points_table` have a usable longitude and latitude."""
+    return np.asarray((np.abs(table.iloc[:, :2].to_numpy(float)) <= (180, 90)).all(axis=1))
+
+
 def _tidied(table: pd.DataFrame, unit: str, given: Given, notes: list[str]) -> pd.DataFrame:
     """The usable stops, with their names."""
     header = [str(name) for name in table]
@@ -134,7 +140,7 @@ def _tidied(table: pd.DataFrame, unit: str, given: Given, notes: list[str]) -> p
         if others.any():
             notes.append(f"Passed over {others.sum():,} stations and entrances, by location_type.")
         table = table[~others]
-    usable = (np.abs(table.iloc[:, :2].to_numpy(float)) <= (180, 90)).all(axis=1)
+    usable = has_place(table)
     if not usable.all():
         lines = listed(f"{unit} {number}" for number in table.index[~usable])
         if 2 * usable.sum() < len(usable):

@@ -93,8 +93,10 @@ def amounts(column: pa.ChunkedArray, name: str, decimal_marks: str = "") -> Floa
     Another cell, such as 12,5, shows that a mark sets off decimals. One of the `decimal_marks` is
     also taken so if every cell has three digits after it.
     """
-    for mark in ".," if "string" in str(column.type) else "":
-        text = as_text(column).drop_null()
+    text = (
+        as_text(column).drop_null() if "string" in str(column.type) else pa.array([], pa.string())
+    )
+    for mark in ".,":
         marked = text.filter(pc.match_substring_regex(text, rf"[{mark}]\d+$"))
         is_unclear = pc.match_substring_regex(marked, r"^[1-9]\d{0,2}([.,]\d{3})+$")
         if pc.all(is_unclear).as_py() and not (mark in decimal_marks and len(marked) == len(text)):

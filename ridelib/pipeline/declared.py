@@ -32,8 +32,7 @@ from ridelib._base.files import PathLike
 from ridelib.data.days import Date
 from ridelib.data.grid import checked_offset
 from ridelib.data.provenance import plain
-from ridelib.data.tables import DAY_S
-from ridelib.scenario import SCENARIO_FIELDS, Scenario
+from ridelib.scenario import SCENARIO_FIELDS, Scenario, Seconds
 from ridelib.services.direct.paper import Weighted
 from ridelib.services.lineup import ALPHAS
 from ridelib.services.policy import Policy
@@ -41,7 +40,6 @@ from ridelib.study.inputs import Inputs
 from ridelib.study.steps import Offset
 from ridelib.study.study import OwnScenarios
 
-_Seconds = Annotated[Whole, Field(ge=0, le=DAY_S)]
 _AtLeastZero = Annotated[Number, Field(ge=0)]
 _Path = Annotated[PathLike | None, File()]
 
@@ -92,11 +90,11 @@ class Others:
     """The last part tries so many grids east, times as many north."""
     seed_count: Natural = 5
     """And so many seeds."""
-    shifts_s: tuple[_Seconds, ...] = (0, 60, 120, 180, 240, 300)
+    shifts_s: tuple[Seconds, ...] = (0, 60, 120, 180, 240, 300)
     """How late a new trip may leave."""
-    notices_s: tuple[_Seconds, ...] = (0, 120, 300, 450, 600, 900, 1200, 1800)
+    notices_s: tuple[Seconds, ...] = (0, 120, 300, 450, 600, 900, 1200, 1800)
     """How early Deferred tells riders."""
-    leads_s: tuple[_Seconds, ...] = (0, 60, 150, 300, 600, 900, 1200, 1800)
+    leads_s: tuple[Seconds, ...] = (0, 60, 150, 300, 600, 900, 1200, 1800)
     """How long ahead riders book."""
     bound_days: Count = 5
     """How many test days to bound, on notebook 2's points."""
@@ -126,7 +124,7 @@ class Others:
     """How many hours to run, from that hour on."""
     walk_ratios: tuple[_AtLeastZero, ...] = (0.125, 0.25, 0.5, 1)
     """φ, the main setting of the services with no detour."""
-    extras_s: tuple[_Seconds, ...] = (120, 300, 600)
+    extras_s: tuple[Seconds, ...] = (120, 300, 600)
     """The most that a rider may lose, which is pooling's main setting."""
     dense_spacing_m: Positive = 300
     """Deferred also runs on a grid that is as close as this."""

@@ -10,6 +10,7 @@ import pandas as pd
 from ridelib._base.checks import listed, one_of, quoted
 from ridelib._base.paths import FileProblem
 from ridelib.data.tables import cell_text
+from ridelib.io.columns import plain_name
 from ridelib.io.streets import overture
 from ridelib.io.streets.tags import (
     ACCESS_KEYS,
@@ -65,11 +66,6 @@ def checked_columns(columns: Given | None) -> dict[str, str | None]:
         raise ValueError(f"columns must be a mapping such as {{'oneway': 'DIR'}}, not {columns!r}")
     known = (*KEYS, *TABLE_FIELDS)
     return {one_of("tag in columns:", key, known): name for key, name in (columns or {}).items()}
-
-
-def plain_name(name: Any) -> str:
-    """Without case and punctuation, which formats change."""
-    return re.sub(r"[\W_]", "", str(name)).casefold()
 
 
 def find_column(table: pd.DataFrame, given: Given, field: str, *usual: str) -> Any:

@@ -15,9 +15,10 @@ from ridelib._base.paths import FileProblem
 from ridelib.data.features import is_geodata
 from ridelib.data.projection import checked_crs, projection_for
 from ridelib.data.tables import cell_text
+from ridelib.io.columns import plain_name
 from ridelib.io.header import Sought
 from ridelib.io.sources import Source, files_in
-from ridelib.io.streets.attributes import YES_NO, Given, find_column, plain_name, texts
+from ridelib.io.streets.attributes import YES_NO, Given, find_column, texts
 from ridelib.io.streets.draft import Draft
 from ridelib.io.streets.links import read_links
 from ridelib.io.streets.uses import Options

@@ -24,6 +24,7 @@ from ridelib.io.columns import (
     Columns,
     Given,
     meaning,
+    plain_name,
     position_of,
     senses_of,
     words_of,
@@ -109,7 +110,7 @@ def _shape_columns(names: Sequence[str], free: list[int], sample: Sample) -> dic
 
 
 def _named_like(pattern: str, names: Sequence[str], free: list[int]) -> list[int]:
-    return [i for i in free if re.fullmatch(pattern, re.sub(r"[\W_]", "", names[i].lower()))]
+    return [i for i in free if re.fullmatch(pattern, plain_name(names[i]))]
 
 
 def _zone_columns(names: Sequence[str], free: list[int]) -> dict[str, list[int]]:

@@ -8,10 +8,11 @@ import pyarrow as pa
 from ridelib._base.arrays import Flags
 from ridelib._base.checks import listed, quoted
 from ridelib._base.paths import FileProblem
+from ridelib.io.columns import plain_name
 from ridelib.io.values import as_text, is_missing
 
 NOT_RIDDEN = "not ridden"
-# Both are matched against a name in lower case, with no spaces or punctuation.
+# Both are matched against a `plain_name`.
 STATUS_NAMES = r"(final|trip|ride|request|booking|order|or)*(status|state|outcome|disposition)"
 CANCELLED_NAMES = (
     r"(is|was|trip|ride|booking)?(cancell?ed|cancell?ation|cancel|noshow)(flag|at|(date)?time)?"
@@ -34,13 +35,13 @@ def were_ridden(column: pa.ChunkedArray, name: str) -> Flags:
     written = coded.dictionary.to_pylist()
     said = [re.sub(r"(?<=\w)[_-]", " ", cell.lower()) for cell in written]
     is_empty = is_missing(pa.chunked_array([coded.dictionary]))
-    if re.fullmatch(CANCELLED_NAMES, re.sub(r"[\W_]", "", name.lower())):
+    if re.fullmatch(CANCELLED_NAMES, plain_name(name)):
         return np.asarray((is_empty | np.isin(said, _NO))[np.asarray(coded.indices)])
     failed, ridden = (
         np.array([bool(words.search(cell)) for cell in said], bool) for words in (_FAILED, _RIDDEN)
     )
     unclear = np.flatnonzero(~(failed | ridden | is_empty))
-    is_a_place = name.lower() == "'state'" and not failed.any()
+    is_a_place = plain_name(name) == "state" and not failed.any()
     if len(unclear) and np.count_nonzero(~is_empty) > 1 and not is_a_place:
         raise FileProblem(
             f"has {listed(quoted(written[i]) for i in unclear)} in {name}, which may or may not be "

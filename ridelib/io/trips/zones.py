@@ -1,6 +1,5 @@
 """Points drawn inside zones, for records that have zone ids in place of coordinates."""
 
-import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,7 @@ from ridelib.data.city import inside, metres_per_degree, nyc
 from ridelib.data.demand import CELL_M, nyc_demand, pick_within
 from ridelib.data.features import Features
 from ridelib.data.requests import daily_draws
-from ridelib.io.columns import position_of
+from ridelib.io.columns import plain_name, position_of
 from ridelib.io.values import NO_ZONE, ids_in
 from ridelib.method.geometry import distances_m
 
@@ -58,7 +57,7 @@ def id_column(table: pd.DataFrame, given: str | int | None, used: Ints | None) -
         return table.columns[position]
     wanted = np.unique(() if used is None else used)
     found = {name: np.isin(wanted, ids_in(table[name])).sum() for name in table}
-    plain = {re.sub(r"[\W_]", "", str(name)).lower(): name for name in table}
+    plain = {plain_name(name): name for name in table}
     likely = [plain[name] for name in _ID_NAMES if name in plain]
     if not any(2 * found[name] > len(wanted) for name in likely):
         likely += [name for name in table if 2 * found[name] > len(wanted) or len(names) == 1]

@@ -7,19 +7,17 @@ import numpy as np
 from pydantic import Field
 
 from ridelib._base.checks import one_of
-from ridelib._base.declaring import Number, Share, Text, Whole, among, checked_by, settings
-from ridelib.data.tables import DAY_S
+from ridelib._base.declaring import Number, Share, Text, among, checked_by, settings
 from ridelib.method.new_trip_policies import NearestChoice, WeightedChoice, score_pairs
 from ridelib.method.overlap import FORMULAS
 from ridelib.method.popularity import KINDS
 from ridelib.method.state import State
+from ridelib.scenario import Seconds
 from ridelib.services.direct.service import DirectService
 from ridelib.services.finder import Batch, PairFinder
 from ridelib.services.policy import Policy
 from ridelib.services.popularity import Popularity, UsesPopularity
 from ridelib.services.service import Scores, Service
-
-_Seconds = Annotated[Whole, Field(ge=0, le=DAY_S)]
 
 
 def _require_kind(name: str, kind: object) -> None:
@@ -44,7 +42,7 @@ class Nearest(Policy):
     """
 
     _: KW_ONLY
-    delay_s: _Seconds = 0
+    delay_s: Seconds = 0
     """Leave so many seconds later than usual, as far as `max_time_diff_s` allows."""
 
     def _service(self, finder: PairFinder) -> Service:
@@ -81,7 +79,7 @@ class Weighted(UsesPopularity):
     alpha: Share = 0.3
     """The weight of overlap (α), from 0 (popularity alone) to 1 (overlap alone)."""
     _: KW_ONLY
-    delay_s: _Seconds = 0
+    delay_s: Seconds = 0
     """As for `rl.Nearest`."""
     overlap_radius: Annotated[Number, Field(gt=0, le=2)] = 1.0
     """The radius of the overlap circles, as a share of the walking radius."""
@@ -91,7 +89,7 @@ class Weighted(UsesPopularity):
     popularity: Annotated[str, Text(), checked_by(_require_kind)] = "walkable"
     """With "feasible", history counts only for pairs that pass φ too.
     With "walkable", it counts for all pairs within the walking limits, as in the paper's text."""
-    overlap_window_s: _Seconds | None = None
+    overlap_window_s: Seconds | None = None
     """How far from the start the overlap looks. None is max_time_diff_s.
     That is what the paper's text has."""
 
