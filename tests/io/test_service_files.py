@@ -27,6 +27,7 @@ def saved(request, tmp_path):
         {"Request Status": ["Completed", "Cancel", "Completed", "No Show"]},
         {"trip_status": ["COMPLETED", "RIDER_CANCELED", None, "NOT_ACCEPTED"]},
         {"State": ["Performed", "Seat Unavailable", "OK", "Incomplete"]},
+        {"Outcome": ["Successful", "Unsuccessful", "Performed", "Not performed"]},
         {"cancelled": [False, True, False, False], "No-Show": ["N", "N", "N", "Y"]},
         {"Cancellation Time": START.where([False, True, False, True])},
     ],
@@ -39,9 +40,10 @@ def test_rows_that_were_not_ridden_are_dropped_and_counted(saved, columns):
     assert len(rl.read_trips(path, columns={"status": None})) == 4
 
 
-def test_a_status_that_is_not_known_is_asked_about(saved):
-    with pytest.raises(ValueError, match="'Pending' in 'status'.*'status': None"):
-        rl.read_trips(saved(TRIPS.assign(status=["Completed", "Pending"] * 2)))
+@pytest.mark.parametrize("status", ["Pending", "Unconfirmed", "Not scheduled", "Inactive"])
+def test_a_status_that_is_not_known_is_asked_about(saved, status):
+    with pytest.raises(ValueError, match=f"'{status}' in 'status'.*'status': None"):
+        rl.read_trips(saved(TRIPS.assign(status=["Completed", status] * 2)))
     assert len(rl.read_trips(saved(TRIPS.assign(state=["OK", "TX"] * 2)))) == 4
 
 

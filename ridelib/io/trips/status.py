@@ -20,12 +20,14 @@ CANCELLED_NAMES = (
 _FAILED = re.compile(
     r"cancel|no ?show|denied|denial|reject|declin|refus|expired|fail|abort|abandon|missed|void"
     r"|invalid|error|incomplet|storn|annul"
-    r"|\b(no|not|un) ?(accept|avail|fulfil|serv|match|assign|complet|found|car|driver|pick)"
+    r"|\b(no|not|un) ?(accept|avail|fulfil|serv|match|assign|complet|found|car|driver|pick"
+    r"|success|perform|deliver|finish)"
 )
 _RIDDEN = re.compile(
     r"complet|finish|done|perform|serv|fulfil|deliver|drop|arrived|success|\bok\b|paid|board|pick"
     r"|progress|active|accept|confirm|assign|schedul|book|abgeschlossen"
 )
+_NEGATED = re.compile(r"\b(no\b|not\b|non|un|inactive)")
 _NO = ("no", "n", "false", "f", "0", "0.0", "-")
 
 
@@ -37,10 +39,11 @@ def were_ridden(column: pa.ChunkedArray, name: str) -> Flags:
     is_empty = is_missing(pa.chunked_array([coded.dictionary]))
     if re.fullmatch(CANCELLED_NAMES, plain_name(name)):
         return np.asarray((is_empty | np.isin(said, _NO))[np.asarray(coded.indices)])
-    failed, ridden = (
-        np.array([bool(words.search(cell)) for cell in said], bool) for words in (_FAILED, _RIDDEN)
+    failed, ridden, negated = (
+        np.array([bool(words.search(cell)) for cell in said], bool)
+        for words in (_FAILED, _RIDDEN, _NEGATED)
     )
-    unclear = np.flatnonzero(~(failed | ridden | is_empty))
+    unclear = np.flatnonzero(~(failed | (ridden & ~negated) | is_empty))
     is_a_place = plain_name(name) == "state" and not failed.any()
     if len(unclear) and np.count_nonzero(~is_empty) > 1 and not is_a_place:
         raise FileProblem(
