@@ -245,8 +245,7 @@ class Scenario:
 
     def _ticks(self, ends: Sequence[Floats], metres: Floats) -> Ints:
         """Drives on the traffic clock, given their lengths on the scenario's ways."""
-        times = self._times._on(self.streets)
-        return times._ticks(list(ends), metres if times._streets == self.streets else None)
+        return self._times._on(self.streets)._ticks(list(ends), metres, self.streets)
 
     def _settings(self) -> dict[str, Any]:
         """As JSON can hold it. An option at its default is left out, unless it is a fleet's."""

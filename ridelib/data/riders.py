@@ -1,6 +1,5 @@
 """`Riders`: a simple, assumed model of how much burden a discount makes up for."""
 
-import ast
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Annotated, Any
@@ -10,6 +9,7 @@ from pydantic import Field
 from scipy.special import ndtri
 
 from ridelib._base.arrays import Floats
+from ridelib._base.calls import made_from_call
 from ridelib._base.checks import one_of
 from ridelib._base.declaring import Number, Positive, Price, Share, declared, settings
 
@@ -69,12 +69,7 @@ class Riders:
 def as_riders(value: object) -> Riders | None:
     """From riders, their settings by name, or their `name`. Nothing in a text is run."""
     if isinstance(value, str) and value.startswith("Riders("):
-        try:
-            call: Any = ast.parse(value, mode="eval").body
-            named = {item.arg: ast.literal_eval(item.value) for item in call.keywords}
-            return Riders(*map(ast.literal_eval, call.args), **named)
-        except (SyntaxError, AttributeError) as error:
-            raise ValueError(f"Cannot make the riders {value!r}: {error}") from None
+        return made_from_call(Riders, value, "the riders")
     if isinstance(value, Mapping):
         return Riders(
             **{one_of("setting of riders:", k, declared(Riders)): value[k] for k in value}

@@ -239,9 +239,16 @@ class DriveTimes:
         )
         return np.where(np.maximum(first[1], second[1]) > most_off_m, np.inf, metres)
 
-    def _ticks(self, ends: list[Floats], metres: Floats | None = None) -> Ints:
-        """Drives on the traffic clock. `metres` are `_metres(ends)`, where those are at hand."""
-        metres = self._metres(ends) if metres is None else metres
+    def _ticks(
+        self, ends: list[Floats], metres: Floats | None = None, along: Streets | None = None
+    ) -> Ints:
+        """Drives on the traffic clock.
+
+        Any `metres` are their lengths `along` some streets, or on straight lines. They are used if
+        these times follow the same ways.
+        """
+        if metres is None or along != self._streets:
+            metres = self._metres(ends)
         return drives_ticks(self._pace, self._speed_kmh, np.array(ends), np.array(metres, float))
 
     @cached_property
@@ -271,7 +278,7 @@ class DriveTimes:
         metres: Floats | None = None,
         clock: TrafficClock | None = None,
     ) -> Floats:
-        """`seconds`, for checked arrays. `metres` are as for `_ticks`."""
+        """`seconds`, for checked arrays. Any `metres` are the straight lines."""
         ticks = self._ticks(ends, metres)
         if len(self._effects):
             clock = clock or self._clock(timeline, start_s)

@@ -62,8 +62,7 @@ class _Between:
             length_m[(ends[0] == ends[2]) & (ends[1] == ends[3])] = 0
         else:
             length_m = distances_m(*ends)
-        is_measured = self.times._streets == streets
-        return self.times._ticks(ends, length_m if is_measured else None), length_m
+        return self.times._ticks(ends, length_m, streets), length_m
 
     def tables(self, goals: Ints, starts: Ints) -> tuple[Ints, Floats]:
         """A row for each goal, and a column for each start."""
@@ -138,7 +137,8 @@ def roads_between(
     if len(lon) > MOST_PLACES:
         raise ValueError(
             f"A fleet takes at most {MOST_PLACES:,} meeting points, not {len(lon):,}. Use a wider "
-            "spacing_m, or cut the city to where the trips are with city.narrowed_to(trips)."
+            "spacing_m, or cut the city to where the trips are with "
+            "city.narrowed_to(trips, within_m=scenario.walk_radius_m)."
         )
     times = times._on(streets)
     times._check_city(lon, lat, "meeting points")

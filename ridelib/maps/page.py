@@ -305,8 +305,15 @@ class Map(folium.Map):
         """
         if not isinstance(outfile, str | Path):
             super().save(outfile, close_file, **kwargs)
-        elif Path(outfile).suffix.lower() == ".png":
-            with atomic(Path(outfile)) as draft:
-                draft.write_bytes(self._repr_png_())
         else:
-            write_text(Path(outfile), self._whole_page(self._repr_png_()))
+            self._write(Path(outfile))
+
+    def _write(self, *paths: Path) -> None:
+        """To each file the page or the picture, which is drawn once."""
+        picture = self._repr_png_()
+        for path in paths:
+            if path.suffix.lower() == ".png":
+                with atomic(path) as draft:
+                    draft.write_bytes(picture)
+            else:
+                write_text(path, self._whole_page(picture))

@@ -408,10 +408,7 @@ class Stage:
         named = labelled({"data": self.data or page.caption}, getattr(page, "_streets", None))
         page.caption = named["data"]
         paths = [self._output("figures", f"{name}.{ending}") for ending in ("html", "png")]
-        picture = page._repr_png_()
-        write_text(paths[0], page._whole_page(picture))
-        with atomic(paths[1]) as draft:
-            draft.write_bytes(picture)
+        page._write(*paths)
         if not page.shows_single_trips:
             self._findings[name], self._last_picture = "", name
         self._announce(paths[0], " and .png")

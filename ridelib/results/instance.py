@@ -34,8 +34,7 @@ class Instance:
         """How long drives take. `metres` are their lengths on the scenario's ways, if known."""
         streets = self.scenario.streets
         times = self.scenario._times._on(streets)
-        is_straight = streets is None and times._streets is None  # Else the times measure anew.
-        return times._seconds(list(ends), start_s, self.timeline, metres if is_straight else None)
+        return times._seconds(list(ends), start_s, self.timeline, None if streets else metres)
 
     @cached_property
     def private_taxis(self) -> PrivateTaxis:

@@ -1,9 +1,7 @@
 """Policies from their names, and from the files that `Policy.save` writes."""
 
-import ast
-from typing import Any
-
 from ridelib._base.archives import read_archive
+from ridelib._base.calls import made_from_call
 from ridelib._base.checks import one_of
 from ridelib._base.files import PathLike
 from ridelib.services.deferred.policy import Deferred
@@ -22,14 +20,9 @@ def parse_policy(policy: str | Policy) -> Policy:
     """The inverse of `Policy.name`, for the built-in policies. Nothing in the text is run."""
     if isinstance(policy, Policy):
         return policy
-    name, bracket, rest = str(policy).strip().partition("(")
+    name = str(policy).strip().partition("(")[0]
     kind = _BUILT_IN[one_of("policy", name.lower(), _BUILT_IN)]
-    try:
-        call: Any = ast.parse("_(" + (rest if bracket else ")"), mode="eval").body
-        settings = {item.arg: ast.literal_eval(item.value) for item in call.keywords}
-        return kind(*map(ast.literal_eval, call.args), **settings)
-    except (SyntaxError, TypeError, AttributeError, ValueError) as error:
-        raise ValueError(f"Cannot make the policy {policy!r}: {error}") from None
+    return made_from_call(kind, str(policy), "the policy")
 
 
 def load_policy(path: PathLike) -> Policy:
