@@ -34,8 +34,8 @@ from ridelib.pipeline.wording import (
     INTRODUCTIONS,
     SETTINGS,
     TITLE,
-    in_plain_words,
     terms_in,
+    with_policies_in_words,
 )
 from ridelib.scenario import SCENARIO_FIELDS
 from ridelib.study.readable import heading_of, readable
@@ -127,17 +127,17 @@ class _Report:
     def _main_findings(self, stage: str, runs: pd.DataFrame) -> dict[str, Any]:
         alphas = self.stages[stage]["parameters"].get("alphas", ())
         sentences, table, caveats = plain_findings(runs, len(alphas))
-        table = table.rename(index=in_plain_words, columns={"saved_km": "Saved km a day"})
+        table = table.rename(index=with_policies_in_words, columns={"saved_km": "Saved km a day"})
         part: dict[str, Any] = {"sentences": sentences, "tables": {"": rows_of(table)}}
         if "scenario" in runs:
             part["title"] = f"The study's scenario {runs['scenario'].iloc[0]}"
             part["data"] = self._data_of(stage)
-        return part | {"paragraphs": [in_plain_words(" ".join(caveats))]}
+        return part | {"paragraphs": [with_policies_in_words(" ".join(caveats))]}
 
     def _own_findings(self, stage: str) -> dict[str, Any]:
         """What a stage has said. The text of a user's own stage stays as it is."""
         record, data = self.stages[stage], self._data_of(stage)
-        worded = in_plain_words if stage in self.titles else str
+        worded = with_policies_in_words if stage in self.titles else str
         lines = [line for line in record["headline"].splitlines() if line != f"Data: {data}."]
         tables = {
             caption: [[worded(name), *cells] for name, *cells in rows]
@@ -170,7 +170,7 @@ class _Report:
                 if is_map and stage in self.with_single_trips:
                     continue
                 title = FIGURE_TITLES.get(name, name.replace("_", " ").capitalize())
-                text = in_plain_words(text) if stage in self.titles else text
+                text = with_policies_in_words(text) if stage in self.titles else text
                 yield title, text, base64.b64encode(file.read_bytes()).decode()
 
     def _accounts(self, record: Record) -> dict[str, Any]:

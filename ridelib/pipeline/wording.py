@@ -2,8 +2,6 @@
 
 import re
 
-from ridelib.study.report import HOW_TO_REPEAT
-
 TITLE = "Sharing taxis from meeting points"
 # What each of the shipped questions does, for a reader who has seen no notebook.
 INTRODUCTIONS = {
@@ -125,7 +123,6 @@ def _as_policy(call: re.Match[str]) -> str:
     return f"{'The' if starts_sentence else 'the'} paper's policy (weight {call[1]}{more})"
 
 
-def in_plain_words(text: str) -> str:
-    """One of ridelib's own sentences, without what only a user of its code would understand."""
-    text = re.sub(r"a volume of [\d.]+ \((.*?)\)", r"that \1", text)
-    return _WEIGHTED.sub(_as_policy, text.replace(HOW_TO_REPEAT, "")).strip()
+def with_policies_in_words(text: str) -> str:
+    """Notebooks and tables call the paper's policy by its name in code. A report does not."""
+    return _WEIGHTED.sub(_as_policy, text)

@@ -56,7 +56,7 @@ def assumptions(
     """The volume, the lead times, the taxis and the riders, in words."""
     demand = "the requests as given"
     if volume is not None:
-        demand = f"a volume of {volume:g} ({volume:.0%} of the trips are requests)"
+        demand = f"that {100 * volume:.3g}% of the trips are requests"
     sentence = f"It assumes {demand}, {booking}, and {fleet_text(scenario, follows_taxis)}."
     if readings := [text for name, text in READINGS.items() if name in scenario._changes()]:
         sentence += f" It departs from the paper's text, with {' and '.join(readings)}."

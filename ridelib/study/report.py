@@ -12,10 +12,8 @@ from ridelib.results.intervals import REPEATS, UNNAMED, repeats_in, summarise
 from ridelib.results.story import whole_story
 
 NO_SPREAD = "one test day: no standard deviation"
-HOW_TO_REPEAT = " With repeat=True, or the command's --repeat, a run takes nine grids and seeds."
 ONE_GRID = (
     "This is one layout of meeting points, and another grid may move a gain by several points."
-    + HOW_TO_REPEAT
 )
 _WIDEST_PCT = 100
 

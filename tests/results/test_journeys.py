@@ -106,7 +106,7 @@ def test_a_result_and_a_headline_tell_the_whole_story():
     runs = rl.compare(requests, points, [rl.Nearest(), rl.Deferred()], scenario)
     served, cut, extra_s = result.overall[["served_share", "km_cut", "served_extra_s"]]
     facts = f"serves {served:.1%}", f"all km by {abs(cut):.1%}", f"{extra_s:,.0f} s of extra time"
-    facts += "volume of 0.5", "10 to 20 minutes", "20 taxis", "stops of 30 s"
+    facts += "50% of the trips", "10 to 20 minutes", "20 taxis", "stops of 30 s"
     for text in (result._repr_html_(), pretty(result), rl.headline(runs)):
         assert [fact for fact in facts if fact not in text] == []
     short = rl.headline(rl.compare(requests, points, [rl.Nearest()], replace(scenario, taxis=None)))
