@@ -46,7 +46,12 @@ def _figures(
 
 
 def operator_table(
-    log: Log, journeys: pd.DataFrame, costs: Costs, by: str | None, city: City | None
+    log: Log,
+    journeys: pd.DataFrame,
+    costs: Costs,
+    by: str | None,
+    city: City | None,
+    hours_each: float | None,
 ) -> pd.DataFrame:
     """`Result.operator`. With no grouping, it has one row."""
     requests, timeline, paid = log.instance.requests, log.instance.timeline, paid_spans(log)
@@ -61,7 +66,9 @@ def operator_table(
 
     keys: list[Any] = [np.zeros(len(riders), int), np.zeros(len(legs), int)]
     paid_hours, vehicles = pd.Series([hours.sum()]), None
-    if by == "hour":
+    if hours_each is not None:
+        paid_hours = pd.Series([hours_each * len(log.instance.scenario._fleet or ())])
+    elif by == "hour":
         keys, duty = [t % DAY_S // 3600 for t in times_s], on_duty(paid, timeline, 3600)
         paid_hours, vehicles = (
             duty["seconds"][duty["seconds"] > 0] / 3600,

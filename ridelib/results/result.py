@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ridelib._base.checks import one_of
+from ridelib._base.checks import number, one_of
 from ridelib.data.city import City
 from ridelib.data.days import data_name
 from ridelib.data.frames import takes_tables
@@ -174,7 +174,12 @@ class Result:
 
     @takes_tables
     def operator(
-        self, costs: Costs | None = None, by: str | None = None, city: City | None = None
+        self,
+        costs: Costs | None = None,
+        by: str | None = None,
+        city: City | None = None,
+        *,
+        hours: float | None = None,
     ) -> Any:
         """What the service costs its operator, and what it gives for that.
 
@@ -188,6 +193,8 @@ class Result:
                 starts. Districts share the paid hours by the time that their legs take.
             city: For "district": its named areas, or else sectors around its centre. None takes it
                 from the requests.
+            hours: Pay every vehicle for so many hours instead, as when services are compared over
+                the same part of a day. It does not go with `by`.
 
         Returns:
             A Series, or a table, of `served_share`, `rides`, the served riders' `wait_s`,
@@ -196,7 +203,7 @@ class Result:
             also has `requests`, and by hour the mean number of `vehicles` on duty.
 
         Raises:
-            ValueError: If taxis are endless.
+            ValueError: If taxis are endless, or both `by` and `hours` are given.
 
         Example:
             >>> import ridelib as rl
@@ -210,9 +217,12 @@ class Result:
 
         if not isinstance(costs := costs or Costs(), Costs):
             raise TypeError(f"costs must be like rl.Costs(per_hour=45), not {costs!r}")
+        if hours is not None and by is not None:
+            raise ValueError("hours does not say when they are paid, so it does not go with by.")
+        hours = None if hours is None else number("hours", hours, 0)
         is_by_district = by is not None and one_of("by", by, GROUPINGS) == "district"
         city = (city or city_of(self.requests)) if is_by_district else None
-        table = operator_table(self._log, self.journeys, costs, by, city)
+        table = operator_table(self._log, self.journeys, costs, by, city, hours)
         attrs = self._timed_attrs
         for name in ("mark", "data"):
             attrs[name] = ", ".join(filter(None, [attrs.get(name), costs.name]))

@@ -128,3 +128,14 @@ def test_a_night_shift_counts_as_one_vehicle_after_midnight_too(result):
     assert result.operator(by="hour")["vehicles"].tolist() == expected
     quarters = result.activity().sum(axis=1)
     assert quarters.groupby(quarters.index // 1).mean().tolist() == pytest.approx(expected, abs=0.1)
+
+
+def test_hours_of_ones_own_replace_the_paid_ones():
+    result = rl.simulate(frame(request(A, B)), ENDS, rl.Nearest(), working(11, 15))
+    usual, own = result.operator(PRICES), result.operator(PRICES, hours=1.5)
+    assert own["paid_hours"] == 1.5 and own["rides_per_hour"] == pytest.approx(1 / 1.5)
+    assert usual["cost"] - own["cost"] == pytest.approx(2.5 * PRICES.per_hour)
+    with pytest.raises(ValueError, match="does not go with by"):
+        result.operator(PRICES, by="hour", hours=1.5)
+    with pytest.raises(ValueError, match="hours must be"):
+        result.operator(PRICES, hours=-1)
