@@ -28,6 +28,7 @@ ELSEWHERE = "Elsewhere"
 _AROUND_TRIPS = "the area of the trips"
 _NYC_CREDIT = "Boundaries: NYC Department of City Planning, simplified"
 _NEARLY_ALL = 0.99
+_LEAST_CELL_M = 50
 _MOST_TRACED = 100_000  # Trips.
 _NAMED_WITHIN_DEGREES = 0.005
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
@@ -207,7 +208,7 @@ class City:
         Raises:
             ValueError: If there are no trips.
         """
-        cell_m = number("cell_m", cell_m, 50)
+        cell_m = number("cell_m", cell_m, _LEAST_CELL_M)
         require_columns(trips, COORDINATES, "trips")
         if trips.empty:
             raise ValueError("There are no trips to derive a city from")
@@ -361,15 +362,21 @@ class City:
         return pd.Series(names, places.index, name="area")
 
     @takes_tables
-    def narrowed_to(self, trips: pd.DataFrame) -> "City":
+    def narrowed_to(self, trips: pd.DataFrame, within_m: float | None = None) -> "City":
         """Cut the city down to the one area that holds 99 % of the trips' ends, if there is one.
 
         Args:
             trips: A table of trips, as from `rl.read_trips`.
+            within_m: Instead keep all land that lies this near to an end, and a little more. With
+                the longest walk, no meeting point is lost that any of these riders could use.
 
         Returns:
             This city, or one with all other land excluded.
         """
+        if within_m is not None:
+            # Squares are a little narrower nearer to the pole than where their size was taken.
+            cell_m = max(1.02 * number("within_m", within_m, 0), _LEAST_CELL_M)
+            return self.excluding(self.boundary - City.from_trips(trips, cell_m).boundary)
         some = trips.iloc[:: max(len(trips) // 20_000, 1)]
         ends = pd.concat([self._area_of(some, end) for end in ("origin_", "destination_")])
         shares = ends.value_counts(normalize=True)

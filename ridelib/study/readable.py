@@ -49,6 +49,7 @@ _HEADINGS = {
     "chance_of_yes": _percent("Chance of a yes"),
     # A fleet's.
     "carried_share": _percent("Requests carried"),
+    "on_time_share": _percent("Leave on time"),
     "no_taxi": Heading("Turned away", 0),
     "no_taxi_share": _percent("Turned away"),
     "total_km": Heading("Km driven"),

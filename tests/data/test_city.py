@@ -180,3 +180,15 @@ def test_a_city_of_trips_is_named_by_its_towns_from_the_middle_of_its_demand():
         ]
     where = whereabouts(trips["origin_lon"].to_numpy(), trips["origin_lat"].to_numpy())
     assert where == "around 37.79° N, 122.41° W, in San Francisco (United States)"
+
+
+def test_narrowing_to_a_walk_loses_no_point_that_a_rider_could_use():
+    scenario = rl.Scenario(spacing_m=300)
+    requests = rl.make_requests(rl.synthetic_trips(1, 1500), scenario)
+    whole, near = (
+        rl.meeting_points(city, 300)
+        for city in (rl.nyc(), rl.nyc().narrowed_to(requests, within_m=scenario.walk_radius_m))
+    )
+    results = [rl.simulate(requests, points, rl.Nearest(), scenario) for points in (whole, near)]
+    assert len(near) < 0.6 * len(whole)
+    assert results[0].kpis.equals(results[1].kpis) and results[0].kpis["saved_km"] > 0

@@ -70,3 +70,37 @@ def test_a_rush_among_quiet_hours_strands_nobody():
     requests = WILLING[:27].assign(start_time=start, request_time=start - pd.Timedelta("30min"))
     figures = rl.equal_terms(requests, None, rl.Private(), LIMITS, served=0.5)
     assert figures["carried_share"] == 1 and figures["taxis"] > 1
+
+
+def _with_remote_riders(count):
+    """On demand, with some riders far apart from each other and from the town."""
+    requests = demand(count=400, lead_s=(0, 1)).drop(columns="tolerance_s")
+    remote = requests.index[:: 400 // count][:count]
+    requests.loc[remote, "origin_lon"] += 0.03 * (1 + np.arange(count) % 6)
+    requests.loc[remote, "origin_lat"] -= 0.02 * (np.arange(count) // 6)
+    return requests
+
+
+def test_a_few_remote_riders_do_not_decide_the_fleet():
+    """With 4 % of them the share is in easy reach, and with 8 % it falls among them."""
+    few, more = (
+        rl.equal_terms(_with_remote_riders(count), None, rl.Private(), LIMITS) for count in (16, 32)
+    )
+    for_the_share = len(rl.size_fleet(_with_remote_riders(32), None, rl.Private(), LIMITS))
+    assert more["taxis"] < 1.3 * few["taxis"] < for_the_share
+    assert 0.88 < more["on_time_share"] < 0.95 and more["carried_share"] == 1
+
+
+def test_a_higher_share_buys_the_remote_riders_too():
+    usual, high = (
+        rl.equal_terms(_with_remote_riders(32), None, rl.Private(), LIMITS, served=served)
+        for served in (0.95, 1)
+    )
+    assert high["taxis"] > usual["taxis"] and high["on_time_share"] > usual["on_time_share"]
+
+
+def test_a_service_that_takes_nobody_is_the_private_taxi():
+    nobody = rl.equal_terms(WILLING, POINTS, rl.Nearest(), rl.Scenario(max_walk_s=1))
+    private = rl.equal_terms(WILLING, None, rl.Private(), rl.Scenario(max_walk_s=1))
+    assert nobody["served_share"] == 0
+    pd.testing.assert_series_equal(nobody.drop("served_share"), private.drop("served_share"))

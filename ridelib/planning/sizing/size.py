@@ -20,6 +20,7 @@ from ridelib.simulation.defaults import fit_scenario
 
 _CLOSE_ENOUGH = 0.01  # Of the number of vehicles.
 _MOST_RUNS_TO_LOOK_BELOW = 10
+_STEP, _LEAST_GAIN = 1.1, 0.01  # In vehicles, and in the riders whom those must bring.
 
 
 def _first_guess(trials: Trials) -> int:
@@ -53,8 +54,8 @@ def _next_size(refused: dict[int, int], allowed: int, too_few: int, enough: int 
     return max(min(math.ceil(guess), most), least)
 
 
-def least_without_shifts(trials: Trials) -> Result:
-    """The run with the fewest vehicles that was found to be good enough."""
+def _least_without_shifts(trials: Trials) -> Result:
+    """The run with the fewest vehicles that was found to be good enough, or else with the most."""
     allowed, refused = trials.most_refused, dict[int, int]()
     most = min(2 * int(trials.is_servable.sum()), MOST_TAXIS)
     size, best, enough = min(_first_guess(trials), most), trials.endless, None
@@ -67,7 +68,7 @@ def least_without_shifts(trials: Trials) -> Result:
         if enough is None:
             stalls = any(4 * n <= size and refused[size] > 0.95 * refused[n] for n in refused)
             if stalls or size == most:
-                raise trials.out_of_reach(result)
+                return result
         if enough is None or enough - too_few > max(_CLOSE_ENOUGH * enough, 1):
             size = min(_next_size(refused, allowed, too_few, enough), most)
             continue
@@ -78,6 +79,31 @@ def least_without_shifts(trials: Trials) -> Result:
         is_worth_it = size > 0 and _CLOSE_ENOUGH * enough < 1 and size not in refused
         if not is_worth_it or len(refused) >= _MOST_RUNS_TO_LOOK_BELOW:
             return best
+
+
+def worthwhile_fleet(trials: Trials) -> Result:
+    """The run of the least fleet that is good enough, less any vehicles that do next to nothing.
+
+    On demand, a few riders lie out of reach of almost any fleet. If the share falls among those, a
+    few more of them can double the vehicles. So a tenth more vehicles must serve 1 % more riders.
+    """
+    least_gain = min(_LEAST_GAIN, (1 - trials.share) / 5)  # A higher share is worth more.
+
+    def merit(result: Result) -> float:
+        served = int((~trials.refused_in(result)).sum())
+        return float(served / (1 + least_gain) ** math.log(vehicles_in(result), _STEP))
+
+    best = result = _least_without_shifts(trials)
+    # One step can lose more by chance, so it goes on after a near miss.
+    while vehicles_in(result) > 1 and merit(result) >= (1 - least_gain) * merit(best):
+        result = trials.run_without_shifts(int(vehicles_in(result) / _STEP))
+        best = max(best, result, key=merit)
+    return best
+
+
+def vehicles_in(result: Result) -> int:
+    """The size of a run's fleet."""
+    return len(result.scenario._fleet or ())
 
 
 def checked_share(served: float) -> float:
@@ -134,8 +160,8 @@ def size_fleet(
 
     Example:
         >>> import ridelib as rl
-        >>> scenario = rl.Scenario(volume=1)
-        >>> requests = rl.make_requests(rl.synthetic_trips(1, 500), scenario)
+        >>> scenario = rl.Scenario()
+        >>> requests = rl.make_requests(rl.synthetic_trips(1, 600), scenario)
         >>> fleet = rl.size_fleet(requests, None, rl.Pooling(), scenario, served=0.8)
         >>> result = rl.simulate(requests, None, rl.Pooling(), rl.Scenario(taxis=fleet))
         >>> bool(result.kpis["no_taxi_share"] <= 0.2)
@@ -151,7 +177,9 @@ def size_fleet(
         if not trials.is_servable.any():
             raise ValueError("The service takes none of the requests, even with endless taxis.")
         trials.require_depot_nearby()
-        without_shifts = least_without_shifts(trials)
+        without_shifts = _least_without_shifts(trials)
+        if trials.refused_in(without_shifts).sum() > trials.most_refused:
+            raise trials.out_of_reach(without_shifts)
         best = lay_out_shifts(trials, without_shifts, lengths) if lengths else without_shifts
     assert isinstance(best.scenario.taxis, Fleet)
     return best.scenario.taxis
