@@ -164,3 +164,26 @@ def test_a_picture_has_a_true_scale_bar_and_a_boundary_keeps_the_trace():
     km = float(bar.txt_label.get_text().removesuffix(" km"))
     assert rl.haversine_m(10, 50, 10 + degrees, 50) == pytest.approx(1000 * km, rel=0.01)
     assert len(ax.get_xticks()) == 0 and ax.images[0].get_array()[..., 3].any()
+
+
+def test_row_labels_are_in_the_unit_of_their_heading():
+    rows = pd.MultiIndex.from_product([[0.35, 1], [0.3]], names=["discount", "alpha"])
+    shown = rl.readable(pd.DataFrame({"saved_km": [1, 2]}, rows))
+    assert shown.index.names[0].endswith("(%)")
+    assert shown.index.tolist() == [("35", "0.3"), ("100", "0.3")]
+    by_volume = rl.readable(pd.DataFrame({"saved_km": [1]}, pd.Index([1], name="volume")))
+    assert by_volume.index.tolist() == ["100"]
+
+
+def test_a_gain_with_no_band_says_why_and_keeps_its_policys_colour():
+    saved_km = {"Nearest": [100, 100, 100], "sure": [110, 111, 112], "wild": [20, 300, 100]}
+    runs = pd.concat(
+        pd.DataFrame({"day": [*"abc"], "saved_km": km, "policy": name, "lead": lead})
+        for name, km in saved_km.items()
+        for lead in (0, 5)
+    )
+    km, gain = (rl.plot.against(runs, "lead", figure) for figure in ("saved_km", "gain_pct"))
+    assert [line.get_label() for line in gain.lines[:2]] == ["sure", "wild (too few runs to tell)"]
+    assert [line.get_color() for line in gain.lines[:2]] == [
+        line.get_color() for line in km.lines[1:]
+    ]

@@ -200,21 +200,25 @@ def against(
     if is_gain:
         by_value = {value: gains(rows, over) for value, rows in runs.groupby(setting)}
         runs = pd.concat(by_value, names=[setting, "policy"]).reset_index()
-        runs, upward = runs[runs["policy"] != over], upward._replace(text=f"Gain over {over} (%)")
+        upward = upward._replace(text=f"Gain over {over} (%)")
     elif "scenario" in runs and runs.groupby(["policy", setting])["scenario"].nunique().max() > 1:
         raise ValueError(f"Several scenarios have one {setting}. Keep one for each value.")
     for (name, rows), style in zip(runs.groupby("policy", sort=False), line_styles(), strict=False):
+        if is_gain and name == over:  # It keeps its colour, so the others keep theirs.
+            continue
         means = upward.factor * rows.groupby(setting)[figure].mean()
         x = means.index if across.factor == 1 or label else across.factor * means.index
-        ax.plot(x, means, label=literal(str(name)), **style)
+        is_unsure = is_gain and rows.apply(says_nothing, axis=1).any()
+        key = f"{name} (too few runs to tell)" if is_unsure else str(name)
+        ax.plot(x, means, label=literal(key), **style)
         if not is_gain:
             rows = _intervals(rows, setting, figure)
-        if rows["low_pct"].notna().all() and not (
-            is_gain and rows.apply(says_nothing, axis=1).any()
-        ):
+        if rows["low_pct"].notna().all() and not is_unsure:
             low, high = (upward.factor * rows[end] for end in ("low_pct", "high_pct"))
             band = None if len(ax.collections) else "95 % interval"
             ax.fill_between(x, low, high, color=style["color"], alpha=0.15, lw=0, label=band)
+    if is_gain:
+        ax.axhline(0, color=BLACK, lw=0.8)
     ax.set(xlabel=literal(label or across.text), ylabel=literal(upward.text))
     ax.legend(fontsize=8)
     return ax

@@ -1,6 +1,7 @@
 """Tables for people: headings in words with their units, and rounded numbers."""
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -148,6 +149,12 @@ def _cells(column: pd.Series, heading: Heading) -> list[str]:
     return [_BLANK if math.isnan(n) else f"{n:z{thousands}.{digits}f}" for n in numbers]
 
 
+def _label(heading: Heading, label: Any) -> Any:
+    """Of a row, in the unit that its heading names."""
+    is_scaled = heading.factor != 1 and isinstance(label, int)
+    return f"{heading.factor * label:g}" if is_scaled or isinstance(label, float) else label
+
+
 def _interval(row: pd.Series) -> str:
     if math.isnan(row["low_pct"]):
         return _BLANK
@@ -185,6 +192,7 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
             headings.append(heading_of(name).text)
             columns.append(_cells(column, heading_of(name)))
     shown = pd.DataFrame(list(zip(*columns, strict=True)) or None, table.index, headings)
-    shown = shown.rename(index=lambda label: f"{label:g}" if isinstance(label, float) else label)
+    for level, name in enumerate(table.index.names):
+        shown = shown.rename(index=partial(_label, heading_of(name)), level=level)
     shown.index = shown.index.set_names([n and heading_of(n).text for n in table.index.names])
     return TextTable(shown.rename_axis(columns=table.columns.name))
