@@ -27,7 +27,7 @@ _KPIS = {
     "all_km": "All km",
     "km_cut": "Cut in all km",
     "served_extra_s": "Extra time, served (s)",
-    "saved_request_share": "Of those, sharing",
+    "saved_request_share": "Served who share",
     "new_trip_walk_m": "Walk, new trip (m)",
     "shared_walk_m": "Walk, sharing (m)",
     "mean_delay_s": "Mean delay (s)",

@@ -118,7 +118,8 @@ def size_key(
     steps = dict.fromkeys(max(round(float(f"{most * share:.1g}")), 1) for share in (0.05, 0.3, 1))
     sizes = scaled(list(steps), largest, most, least)
     return {
-        f"{step:,} {unit}".strip(): float(size) for step, size in zip(steps, sizes, strict=True)
+        f"{step:,} {unit.replace('trips', 'trip') if step == 1 else unit}".strip(): float(size)
+        for step, size in zip(steps, sizes, strict=True)
     }
 
 

@@ -237,7 +237,7 @@ def unserved(
     )
     commonest, total = counts.idxmax(axis=1), counts.sum(axis=1)
     can_occur = {"off_network": result.scenario.streets, "no_taxi": result.scenario.taxis}
-    can_occur |= {key: reasons.eq(key).any() for key in ("zero_length", "declined")}
+    can_occur |= {key: reasons.eq(key).any() for key in ("too_late", "zero_length", "declined")}
     kinds = {
         f"{text} ({counts[text].sum():,})": (colour, commonest == text)
         for key, (text, colour) in REASONS.items()
@@ -359,6 +359,7 @@ def decision(why: Explanation, city: City | None = None, **options: Any) -> Map:
         Layer("Origin", shapely.points(ends[:1]), BLUE, names[:1], 6),
         Layer("Destination", shapely.points(ends[1:]), GREEN, names[1:], 6),
     ]
+    layers[1:] = [layer for layer in layers[1:] if len(layer.shapes)]  # They need no key.
     labels = [Label(points["lon"].iloc[i], points["lat"].iloc[i], str(i), True) for i in ids]
     note = "{} to {}.".format(*names["Place"])
     if why.answer["status"] == "shared":
