@@ -11,23 +11,32 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
+import numpy as np
 from PIL import Image
 
 from ridelib.pipeline.notebooks import NOTEBOOKS, Notebook, chain_to, find_notebook
 from ridelib.pipeline.runner import run_notebooks
 
-_SIZE_FLEETS = ("14_fleet", "15_services", "16_riders")  # For all of New York, that takes long.
-_SMALLER_DEMAND = {"synthetic_trips_per_day": 10_000}
+# These size fleets, which takes long for all of New York. The gains of the last need many trips.
+_TRIPS_PER_DAY = {"14_fleet": 10_000, "15_services": 10_000, "16_riders": 100_000}
+_EXACT_COLOURS = 32  # The commonest of a picture.
 _WIDGET = "application/vnd.jupyter.widget-view+json"
 
 
 def _smaller(picture: str) -> str:
     """With 256 colours, a picture looks the same and weighs a third."""
-    file = io.BytesIO()
     with Image.open(io.BytesIO(base64.b64decode(picture))) as image:
-        # The default method would change a rare colour, such as that of a key in a legend.
-        fewer = image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
-        fewer.save(file, "png", optimize=True)
+        full = image.convert("RGB")
+    # This method keeps rare colours, such as that of a key in a legend, but tints large areas.
+    fewer = full.quantize(256 - _EXACT_COLOURS, Image.Quantize.MAXCOVERAGE)
+    palette, places, pixels = fewer.getpalette() or [], np.array(fewer), np.array(full)
+    counted = full.getcolors(full.width * full.height) or []
+    for _, colour in sorted(counted, reverse=True)[:_EXACT_COLOURS]:
+        places[(pixels == colour).all(axis=2)] = len(palette) // 3
+        palette += np.ravel(colour).tolist()
+    fewer, file = Image.fromarray(places), io.BytesIO()
+    fewer.putpalette(palette)
+    fewer.save(file, "png", optimize=True)
     return base64.b64encode(file.getvalue()).decode()
 
 
@@ -75,8 +84,9 @@ def renew(wanted: list[Notebook], demand: dict[str, int]) -> None:
 def main(names: list[str]) -> None:
     names = names or [path.stem for path in sorted(NOTEBOOKS.glob("*.ipynb"))]
     wanted = [find_notebook(name) for name in names]
-    renew([notebook for notebook in wanted if notebook.stage not in _SIZE_FLEETS], {})
-    renew([notebook for notebook in wanted if notebook.stage in _SIZE_FLEETS], _SMALLER_DEMAND)
+    for count in dict.fromkeys(_TRIPS_PER_DAY.get(notebook.stage) for notebook in wanted):
+        alike = [notebook for notebook in wanted if _TRIPS_PER_DAY.get(notebook.stage) == count]
+        renew(alike, {"synthetic_trips_per_day": count} if count else {})
 
 
 if __name__ == "__main__":
