@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ridelib._base.checks import listed, quoted
-from ridelib.data.tables import cell_text
+from ridelib.data.tables import DAY_S, cell_text
 
 _SHIFT = "((shift|work|duty|service|available)_)?"
 _TIME = "(_(time|at|s|sec|seconds))?"
@@ -39,6 +39,7 @@ _LOOKALIKES = {
 _STARTING_PLACE = r"(start|from)_?(lon\w*|lng|lat\w*|x|y|link|depot|location|address)"
 _SHIFT_LABEL = "shift(_(id|name|no|number|type))?"
 _CLOCK = re.compile(r"(\d{1,2})(?:[:h](\d\d)(?::(\d\d))?|h|(?= ?[ap]))\s*(?:([ap])\.?m\.?)?")
+_SHEETS_DAY_ONE = "1900-01-01"  # A spreadsheet stores 24:00, and later times, as on this date.
 _YES = {"true", "yes", "y", "1", "ja", "wahr", "oui", "vrai"}
 _NO = {"false", "no", "n", "0", "nein", "falsch", "non", "faux"}
 LARGEST_UNCLEAR = 2400  # Up to this, a number may be hours, minutes or a time such as 0630.
@@ -121,6 +122,8 @@ def by_field(table: pd.DataFrame, given: Mapping[str, int | None]) -> pd.DataFra
 def _seconds(cell: Any) -> float:
     if isinstance(cell, dt.timedelta):
         return cell.total_seconds()
+    if str(cell).startswith(_SHEETS_DAY_ONE):
+        return DAY_S + (pd.Timestamp(cell) - pd.Timestamp(_SHEETS_DAY_ONE)).total_seconds()
     if not (clock := _CLOCK.fullmatch(str(cell).strip().lower())):
         return _number(cell)
     hours, minutes, seconds = (int(part or 0) for part in clock.groups()[:3])

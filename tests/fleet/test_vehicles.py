@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import xlsxwriter
 
 import ridelib as rl
 from tests.cases import frame, points_at, request, town
@@ -163,3 +164,19 @@ def test_private_riders_go_alone_from_door_to_door(tmp_path):
         assert (limited.journeys["wait_s"].max() > 0) == waits
     rl.Private().save(tmp_path / "a.npz")
     assert rl.load_policy(tmp_path / "a.npz").name == "Private"
+
+
+@pytest.mark.parametrize("shown_as", ["hh:mm", "[h]:mm", "h:mm AM/PM"])
+def test_a_sheets_times_from_midnight_on_are_read_in_any_format(tmp_path, shown_as):
+    with xlsxwriter.Workbook(tmp_path / "vans.xlsx") as book:
+        sheet, as_time = book.add_worksheet(), book.add_format({"num_format": shown_as})
+        sheet.write_row(0, 0, ["lon", "lat", "start", "end"])
+        for row, hours in enumerate([(6, 24), (18, 26)], 1):
+            sheet.write_row(row, 0, [-73.98, 40.75])
+            sheet.write_row(row, 2, [hour / 24 for hour in hours], as_time)
+    for source in (
+        tmp_path / "vans.xlsx",
+        pd.read_excel(tmp_path / "vans.xlsx", engine="openpyxl"),
+    ):
+        shifts = rl.Fleet.of(source).to_frame()[["start_s", "end_s"]] / HOUR
+        assert shifts.to_numpy().tolist() == [[6, 24], [18, 26]]
