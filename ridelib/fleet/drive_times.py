@@ -16,7 +16,7 @@ from ridelib._base.archives import is_archive, read_archive, write_archive
 from ridelib._base.arguments import flat, shaped_like
 from ridelib._base.arrays import Floats, Ints
 from ridelib._base.checks import number, warn
-from ridelib._base.digests import digest
+from ridelib._base.digests import EqualByDigest, digest
 from ridelib._base.files import PathLike
 from ridelib._base.paths import Paths, file_settings
 from ridelib.data.frames import takes_tables
@@ -64,7 +64,7 @@ def _require_fine_durations(took_s: Floats) -> None:
         )
 
 
-class DriveTimes:
+class DriveTimes(EqualByDigest):
     """How long a taxi takes between two places. Leaving later never arrives sooner.
 
     Args:
@@ -358,12 +358,6 @@ class DriveTimes:
         }
         times._cells = PaceCells(*effects.attrs["raster"])
         return times
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, DriveTimes) and self._digest == other._digest
-
-    def __hash__(self) -> int:
-        return hash(self._digest)
 
     def __repr__(self) -> str:
         return f"DriveTimes({self.name}" + (f", {self._streets}" if self._streets else "") + ")"

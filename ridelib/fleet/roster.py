@@ -9,7 +9,7 @@ import pandas as pd
 
 from ridelib._base.arrays import Flags, Ints
 from ridelib._base.checks import whole
-from ridelib._base.digests import digest
+from ridelib._base.digests import EqualByDigest, digest
 from ridelib._base.files import PathLike
 from ridelib._base.paths import file_settings
 from ridelib.data.frames import plain_table, takes_tables
@@ -54,7 +54,7 @@ def _one_row_a_shift(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.sort_values("taxi", kind="stable", ignore_index=True)
 
 
-class Fleet:
+class Fleet(EqualByDigest):
     """Vehicles that stand at given places when their shifts start: for `Scenario(taxis=...)`.
 
     `len(fleet)` is the number of vehicles. All columns but the first two are optional:
@@ -246,12 +246,6 @@ class Fleet:
 
     def __len__(self) -> int:
         return int(self._rows["taxi"].iat[-1]) + 1
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Fleet) and self._digest == other._digest
-
-    def __hash__(self) -> int:
-        return hash(self._digest)
 
     def __repr__(self) -> str:
         return f"Fleet({self.name})"

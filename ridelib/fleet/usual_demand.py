@@ -1,12 +1,11 @@
 """Where history's trips start in each hour, so that vehicles can spread out from a depot."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ridelib._base.digests import digest
+from ridelib._base.digests import EqualByDigest, digest
 from ridelib._base.records import Records
 from ridelib.data.tables import DAY_S, request_seconds, seconds, trip_arrays
 from ridelib.fleet.rebalancing import WANTED
@@ -15,7 +14,7 @@ _DEGREES = 0.002  # Origins are rounded to about 200 m, so that none is anyone's
 _MOST_IN_AN_HOUR = 2000
 
 
-class UsualDemand:
+class UsualDemand(EqualByDigest):
     """A sample of history's origins, about as many in each hour of the day as a day has."""
 
     name = "history's origins"
@@ -66,12 +65,6 @@ class UsualDemand:
     @classmethod
     def _from_frames(cls, table: pd.DataFrame) -> "UsualDemand":
         return cls(table)
-
-    def __eq__(self, other: Any) -> bool:
-        return isinstance(other, UsualDemand) and self._digest == other._digest
-
-    def __hash__(self) -> int:
-        return hash(self._digest)
 
     def __repr__(self) -> str:
         return f"UsualDemand({len(self.table):,} of {self.name})"

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from ridelib._base.arguments import flat, shaped_like
 from ridelib._base.arrays import Floats, Ints
 from ridelib._base.caching import latest
-from ridelib._base.digests import digest
+from ridelib._base.digests import EqualByDigest, digest
 from ridelib.data.city import City
 from ridelib.data.frames import as_frame
 from ridelib.data.tables import flags, numbers, point_arrays, require_columns, whole_numbers
@@ -40,7 +40,7 @@ def _checked_edges(edges: pd.DataFrame, node_count: int) -> pd.DataFrame:
     return pd.DataFrame(columns | {name: flags(edges[name]) for name in ("walk", "drive")})
 
 
-class Streets:
+class Streets(EqualByDigest):
     """Where riders can walk and taxis can drive. It never changes: for other edges, make another.
 
     A place joins the network at the nearest node that has `access` and an edge of the mode. A
@@ -81,7 +81,6 @@ class Streets:
         self._edges = _checked_edges(edges, len(nodes))
         self.name, self.credit = name, credit
         self.attrs: dict[str, Any] = {k: v for k, v in nodes.attrs.items() if k == "mark"}
-        self._digest = digest(self._nodes, self._edges)
         self._cache: OrderedDict[str, Any] = OrderedDict()
         self._dropped: dict[str, Floats] = {}  # By reason: the segments that reading left out.
         if "id" in nodes and nodes["id"].tolist() != list(range(len(nodes))):
@@ -204,17 +203,15 @@ class Streets:
         streets.attrs |= {k: nodes.attrs[k] for k in ("report", "made_with") if k in nodes.attrs}
         return streets
 
+    @cached_property
+    def _digest(self) -> str:
+        return digest(self._nodes, self._edges)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (digest(self._digest, self._caption), *self._to_frames())
 
     def __deepcopy__(self, _: object) -> Streets:
         return self
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Streets) and self._digest == other._digest
-
-    def __hash__(self) -> int:
-        return hash(self._digest)
 
     def __repr__(self) -> str:
         return f"Streets({self.name!r}, {len(self._nodes):,} nodes, {len(self._edges):,} edges)"
