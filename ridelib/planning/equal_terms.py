@@ -124,7 +124,7 @@ def equal_terms(
     the last.
 
     A fleet stops short of its share where a tenth more vehicles would get under 1 % more riders
-    away on time. Otherwise a few remote riders would decide the comparison.
+    away on time, as with `must_reach=False`. Otherwise a few remote riders would decide.
 
     Args:
         requests: A table of requests, as from `rl.make_requests`.

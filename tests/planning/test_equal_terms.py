@@ -1,5 +1,7 @@
 """Services on equal terms: everyone is carried, and everyone's km and time count."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -89,6 +91,13 @@ def test_a_few_remote_riders_do_not_decide_the_fleet():
     for_the_share = len(rl.size_fleet(_with_remote_riders(32), None, rl.Private(), LIMITS))
     assert more["taxis"] < 1.3 * few["taxis"] < for_the_share
     assert 0.88 < more["on_time_share"] < 0.95 and more["carried_share"] == 1
+
+
+def test_a_fleet_that_need_not_reach_its_share_leaves_them_out():
+    sized = partial(rl.size_fleet, _with_remote_riders(32), None, rl.Private(), LIMITS)
+    assert 1.3 * len(sized(must_reach=False)) < len(sized())
+    with pytest.raises(ValueError, match="need must_reach=True"):
+        sized(must_reach=False, shift_hours=(4, 8))
 
 
 def test_a_higher_share_buys_the_remote_riders_too():

@@ -132,6 +132,7 @@ def size_fleet(
     shift_hours: tuple[float, float] | None = None,
     *,
     seed: int = 0,
+    must_reach: bool = True,
 ) -> Fleet:
     """Find a small fleet for a service, by running it with one fleet after another.
 
@@ -151,6 +152,9 @@ def size_fleet(
         shift_hours: The shortest and the longest shift. Shifts then start on the hour and end at
             the vehicle's place, with few paid hours in all. With None, vehicles never stop.
         seed: For the vehicles' places.
+        must_reach: With False, the fleet stops short of the share where a tenth more vehicles would
+            serve under 1 % more riders. Compare services so, or a few remote riders may decide.
+            It does not go with `shift_hours`.
 
     Returns:
         The fleet, for `rl.Scenario(taxis=...)`. Shifts that do not overlap share a vehicle.
@@ -171,14 +175,16 @@ def size_fleet(
     share, seed = checked_share(served), whole("seed", seed, 0)
     place = None if depot is None else lon_lat("depot", depot)
     lengths = None if shift_hours is None else _checked_lengths(shift_hours)
+    if lengths and not must_reach:
+        raise ValueError("Shifts are laid out to reach the share, so they need must_reach=True.")
     scenario = fit_scenario(replace(scenario, taxis=None), requests=requests)
     with progress_bar("Sizing the fleet", unit="run") as bar:
         trials = Trials(requests, points, policy, scenario, share, place, seed, bar.update)
         if not trials.is_servable.any():
             raise ValueError("The service takes none of the requests, even with endless taxis.")
         trials.require_depot_nearby()
-        without_shifts = _least_without_shifts(trials)
-        if trials.refused_in(without_shifts).sum() > trials.most_refused:
+        without_shifts = (_least_without_shifts if must_reach else worthwhile_fleet)(trials)
+        if must_reach and trials.refused_in(without_shifts).sum() > trials.most_refused:
             raise trials.out_of_reach(without_shifts)
         best = lay_out_shifts(trials, without_shifts, lengths) if lengths else without_shifts
     assert isinstance(best.scenario.taxis, Fleet)
