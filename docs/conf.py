@@ -49,12 +49,6 @@ def _add_contents(app: Any, name: str, source: list[str]) -> None:
         source[0] += "\n".join(lines)
 
 
-def _give_no_type(app: Any, what: str, name: str, member: Any, _: Any, lines: list[str]) -> None:
-    """Or the words before a colon would pass for an attribute's type."""
-    if what in ("attribute", "property") and lines and lines[0]:
-        lines[0] = f": {lines[0]}"
-
-
 def _write_index(app: Any, error: Exception | None) -> None:
     if error is None:
         shutil.copy(Path(app.outdir, f"{root_doc}.html"), Path(app.outdir, "index.html"))
@@ -62,5 +56,4 @@ def _write_index(app: Any, error: Exception | None) -> None:
 
 def setup(app: Any) -> None:
     app.connect("source-read", _add_contents)
-    app.connect("autodoc-process-docstring", _give_no_type, priority=400)  # Before Napoleon.
     app.connect("build-finished", _write_index)
