@@ -142,7 +142,7 @@ class Scenario:
     With False, `capacity` only turns away larger parties, and a trip never fills. No taxi could
     drive that. It is a reading that fits the paper's tables."""
     walk_ratio_of: Annotated[str, Text(), among(("direct", "ride"))] = "direct"
-    """What φ counts against: the "direct" distance, or the "ride".
+    """Whether φ counts against the "direct" distance, or the "ride".
     The paper's text has the first, and the ride from pick-up to drop-off fits its tables better."""
     rebalance: Annotated[bool | Callable[..., Any], AsGiven(), checked_by(_require_rule)] = True
     """Whether a fleet's idle taxis move toward demand.
@@ -151,7 +151,7 @@ class Scenario:
     """Where history's trips start, for vehicles to spread out from a depot.
     `rl.fit_scenario` sets it."""
     riders: Annotated[Riders | None, AsGiven(), AfterValidator(as_riders)] = None
-    """Riders who may decline, as in {"discount": 0.3}. With none, all accept.
+    """Riders who may decline, as in dict(discount=0.3). With none, all accept.
     It is an `rl.Riders`, or its settings. `rl.make_requests` then draws each rider's tolerance."""
 
     @classmethod

@@ -49,7 +49,7 @@ class Costs:
 
     @property
     def name(self) -> str:
-        """What tables say of these prices: which of them are still the examples."""
+        """Which of these prices are still the examples, as tables say it."""
         examples = [name for name in _EXAMPLES if getattr(self, name) == getattr(Costs, name)]
         if len(examples) == len(_EXAMPLES):
             return "example prices"

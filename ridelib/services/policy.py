@@ -87,7 +87,7 @@ class Policy(ABC):
 
     @property
     def name(self) -> str:
-        """What tables call the policy: how to make it, with the defaults left out."""
+        """What tables call the policy. It says how to make it, with the defaults left out."""
         return self._as_call("{:.10g}".format)
 
     def _as_call(self, format_number: Callable[[float], str] | None) -> str:

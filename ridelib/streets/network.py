@@ -96,14 +96,14 @@ class Streets(EqualByDigest):
 
     @property
     def nodes(self) -> pd.DataFrame:
-        """A copy of the nodes: `lon`, `lat` and `access`."""
+        """A copy of the nodes, with `lon`, `lat` and `access`."""
         nodes = self._nodes.copy()
         nodes.attrs = {k: v for k, v in self.attrs.items() if k == "mark"}
         return nodes
 
     @property
     def edges(self) -> pd.DataFrame:
-        """A copy of the edges: `u`, `v`, `length_m`, `walk` and `drive`."""
+        """A copy of the edges, with `u`, `v`, `length_m`, `walk` and `drive`."""
         return self._edges.copy()
 
     def walk_m(self, lon1: ArrayLike, lat1: ArrayLike, lon2: ArrayLike, lat2: ArrayLike) -> Any:

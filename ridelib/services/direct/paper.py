@@ -84,7 +84,7 @@ class Weighted(UsesPopularity):
     overlap_radius: Annotated[Number, Field(gt=0, le=2)] = 1.0
     """The radius of the overlap circles, as a share of the walking radius."""
     overlap_formula: Annotated[str, Text(), among(FORMULAS)] = "sum"
-    """How two lens areas combine: "sum", "product", "max" or "count".
+    """Two lens areas combine by "sum", "product", "max" or "count".
     With "count", each planned trip that cuts at both ends counts 1."""
     popularity: Annotated[str, Text(), checked_by(_require_kind)] = "walkable"
     """With "feasible", history counts only for pairs that pass φ too.
