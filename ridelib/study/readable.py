@@ -68,6 +68,7 @@ _HEADINGS = {
     "rides_per_hour": Heading("Rides a paid hour", 2),
     "occupancy": Heading("Passengers aboard", 2),
     "co2_kg": Heading("CO₂ (kg)", 0),
+    "served_by_fleet_share": _percent("Served by that fleet"),
     "left": Heading("Fares less costs", 0),
     "left_per_ride": Heading("Fares less costs, a ride", 2),
     "cost_per_ride": Heading("Cost a ride", 2),
