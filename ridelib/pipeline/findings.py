@@ -4,8 +4,10 @@ import math
 
 import pandas as pd
 
+from ridelib.pipeline.wording import settings_in_words
 from ridelib.results.gains import repeated_gains, with_stops
 from ridelib.results.intervals import summarise
+from ridelib.study.outcomes import Tables
 from ridelib.study.report import (
     assumptions_in,
     best_weighted,
@@ -18,6 +20,7 @@ from ridelib.study.report import (
 
 _SHOWN = ["served_share", "accepted_share", "km_cut", "served_extra_s", "saved_km"]
 _SHOWN_WITH_FLEET = [*_SHOWN[:2], "all_km", "empty_km", "km_cut", "served_extra_s"]
+_GAIN = ["gain_pct", "low_pct", "high_pct", "days"]
 
 
 def _per_cent(share: float) -> str:
@@ -115,3 +118,52 @@ def plain_findings(
     how = "" if has_fleet(runs) else how_gains_are_taken(runs)
     caveats += filter(None, [how, assumptions_in(runs)])
     return findings, table, caveats
+
+
+def _differences(tables: Tables) -> dict[str, str]:
+    """By scenario: its settings that are not the first one's."""
+    settings = {name: settings_in_words(each) for name, each in tables.scenarios.items()}
+    first = settings[next(iter(tables.outcomes))]
+    differences = {}
+    for name, own in settings.items():
+        both = dict.fromkeys(first, "the default") | own
+        differences[name] = "; ".join(f"{k}: {v}" for k, v in both.items() if v != first.get(k))
+    return differences
+
+
+def scenario_findings(tables: Tables) -> tuple[list[str], pd.DataFrame, list[str]]:
+    """As `plain_findings`, for the paper's policy in each of a study's scenarios."""
+    outcomes = tables.outcomes
+    table = pd.DataFrame(
+        {
+            name: pd.concat([mean_kpis(each.runs).loc[each.best], each.gain.loc[each.best]])
+            for name, each in outcomes.items()
+        }
+    ).T.rename_axis("scenario")
+    findings = []
+    if "km_cut" in table and len(cut := table["km_cut"].dropna()):
+        findings.append(
+            f"The cut in all km runs from {100 * cut.min():z.1f} % ({cut.idxmin()}) to "
+            f"{100 * cut.max():z.1f} % ({cut.idxmax()})."
+        )
+    # Saved km take no account of a fleet's empty driving.
+    with_fleet = [name for name, each in outcomes.items() if has_fleet(each.runs)]
+    table.loc[with_fleet, _GAIN] = math.nan
+    if len(gains := table.dropna(subset="gain_pct")):
+        findings.append(
+            f"Choosing meeting points with later requests in mind saves more distance by sharing "
+            f"than choosing the nearest in {(gains['gain_pct'] > 0).sum()} of {len(gains)} "
+            f"scenarios. In {(gains['low_pct'] > 0).sum()}, a 95 % interval lies above zero."
+        )
+    shown = table.filter(["served_share", "km_cut", "served_extra_s", *_GAIN])
+    shown = shown if len(gains) else shown.drop(columns=_GAIN)
+    shown.insert(0, f"What differs from {next(iter(outcomes))}", pd.Series(_differences(tables)))
+    caveats = ["These figures are for the paper's policy, with the best weight of each scenario."]
+    if with_fleet:
+        caveats.append(
+            "A limited fleet's cut counts its empty km. A gain would not, so none is given."
+        )
+    caveats += [f"{name}: {limit}." for name, limit in tables.limits.items() if limit]
+    if empty := [name for name in tables.scenarios if name not in outcomes]:
+        caveats.append(f"These scenarios have no requests: {', '.join(empty)}.")
+    return findings, shown, caveats

@@ -4,6 +4,7 @@ import base64
 import re
 import sys
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from ridelib.io.sources import Source
 from ridelib.io.table import read_table
 from ridelib.io.values import numbers_in
 from ridelib.pipeline.declared import FREE, PATHS, unshipped
-from ridelib.pipeline.findings import plain_findings
+from ridelib.pipeline.findings import plain_findings, scenario_findings
 from ridelib.pipeline.notebooks import NOTEBOOKS, notebooks_in
 from ridelib.pipeline.parameters import scenario_in
 from ridelib.pipeline.records import (
@@ -34,16 +35,18 @@ from ridelib.pipeline.wording import (
     INTRODUCTIONS,
     SETTINGS,
     TITLE,
+    settings_in_words,
     terms_in,
     with_policies_in_words,
 )
-from ridelib.scenario import SCENARIO_FIELDS
-from ridelib.study.readable import heading_of, readable
+from ridelib.study.outcomes import Tables
+from ridelib.study.readable import readable
 from ridelib.study.report import sweep_of
 
 _ONLY_FOR_LEARNING = ("00_index", "01_idea")  # They run on toy data.
 _FOLDERS_OF_A_PATH = re.compile(r"(?<![\w.:/%)])(?:[A-Za-z]:|~)?[/\\](?:[^\s/\\'\"<>]+[/\\])+")
 _SHOWN_ELSEWHERE = ("figure7_points", "study/", "explorer/")
+_ONE_SCENARIO = {"04_policies": "runs", "06_study": "study_whole"}  # What they call its runs.
 _TAKE_ALL_TRIPS = {"14_fleet", "15_services"}
 _GIVEN_TITLE = "data/processed/report_title.txt"
 
@@ -114,15 +117,19 @@ class _Report:
     def _data_of(self, stage: str) -> str:
         return str(self.stages[stage]["facts"].get("data", ""))
 
-    def _runs(self, stage: str) -> pd.DataFrame | None:
-        """The runs of one scenario that a stage has saved, if they have Nearest and Weighted."""
-        for name in ("runs", "study_whole"):
-            for file in self.stages[stage]["files"]:
-                if stage in ("04_policies", "06_study") and Path(file).stem == name:
-                    runs = pd.read_parquet(self.root / file)
-                    has_both = len(sweep_of(runs)) and "Nearest" in set(runs["policy"])
-                    return runs if has_both and runs["requests"].sum() else None
+    def _saved(self, stage: str, name: str) -> pd.DataFrame | None:
+        """A stage's runs, if they have some requests, Nearest and Weighted."""
+        for file in self.stages.get(stage, {}).get("files", ()):
+            if Path(file).stem == name:
+                runs = pd.read_parquet(self.root / file)
+                has_both = len(sweep_of(runs)) and "Nearest" in set(runs["policy"])
+                return runs if has_both and runs["requests"].sum() else None
         return None
+
+    @cached_property
+    def _study(self) -> Tables | None:
+        runs = self._saved("06_study", "study_runs")
+        return None if runs is None else Tables(runs)
 
     def _main_findings(self, stage: str, runs: pd.DataFrame) -> dict[str, Any]:
         alphas = self.stages[stage]["parameters"].get("alphas", ())
@@ -130,7 +137,7 @@ class _Report:
         table = table.rename(index=with_policies_in_words, columns={"saved_km": "Saved km a day"})
         part: dict[str, Any] = {"sentences": sentences, "tables": {"": rows_of(table)}}
         if "scenario" in runs:
-            part["title"] = f"The study's scenario {runs['scenario'].iloc[0]}"
+            part["title"] = f"The first scenario: {runs['scenario'].iloc[0]}"
             part["data"] = self._data_of(stage)
         return part | {"paragraphs": [with_policies_in_words(" ".join(caveats))]}
 
@@ -150,9 +157,14 @@ class _Report:
     def findings(self) -> Iterator[dict[str, Any]]:
         told = {"02_prepare"}  # Its notes are among the assumptions.
         for stage, record in self.stages.items():
-            if (runs := self._runs(stage)) is not None:
+            name = _ONE_SCENARIO.get(stage)
+            if name and (runs := self._saved(stage, name)) is not None:
                 yield self._main_findings(stage, runs)
                 told |= {"05_figures"} if stage == "04_policies" else set()
+            elif stage == "07_study_tables" and self._study and self._study.outcomes:
+                sentences, table, caveats = scenario_findings(self._study)
+                part = {"title": self.titles[stage], "sentences": sentences}
+                yield part | {"tables": {"": rows_of(table)}, "paragraphs": [" ".join(caveats)]}
             elif (record["headline"] or record.get("tables")) and stage not in told:
                 yield self._own_findings(stage)
 
@@ -191,21 +203,14 @@ class _Report:
         return {}
 
     def service(self) -> Iterator[tuple[str, Any]]:
-        if "02_prepare" not in self.stages:
-            return
-        given = parameters_of(self.stages["02_prepare"])
-        values = scenario_in(given)._settings()
-        if given.get("volume") is None and self.stages.keys() & _TAKE_ALL_TRIPS:
-            del values["volume"]  # It differs between the questions, whose findings give it.
-        for name in (name for name in SCENARIO_FIELDS if name in values):
-            heading, value = heading_of(name), values[name]
-            if isinstance(value, bool):
-                value = "yes" if value else "no"
-            elif isinstance(value, int | float):
-                value = f"{heading.factor * value:,g}"
-            elif isinstance(value, tuple):
-                value = "{:,} to {:,}".format(*value)
-            yield SETTINGS[name], value
+        if "02_prepare" in self.stages:
+            given = parameters_of(self.stages["02_prepare"])
+            worded = settings_in_words(scenario_in(given))
+            if given.get("volume") is None and self.stages.keys() & _TAKE_ALL_TRIPS:
+                del worded[SETTINGS["volume"]]  # It differs between the questions, which give it.
+            yield from worded.items()
+        elif self._study and (first := next(iter(self._study.outcomes), None)):
+            yield from settings_in_words(self._study.scenarios[first]).items()
 
     def sources(self) -> Iterator[dict[str, Any]]:
         for stage, record in self.stages.items():

@@ -2,6 +2,9 @@
 
 import re
 
+from ridelib.scenario import SCENARIO_FIELDS, Scenario
+from ridelib.study.readable import heading_of
+
 TITLE = "Sharing taxis from meeting points"
 # What each of the shipped questions does, for a reader who has seen no notebook.
 INTRODUCTIONS = {
@@ -100,6 +103,11 @@ _TERMS = {
         "Saved km",
         "The direct distance of the riders who join another's trip, on the mean day.",
     ),
+    r"Gain \(%\)": (
+        "Gain",
+        "How many per cent more km are saved than by the baseline, which is the nearest meeting "
+        "points unless the table has another.",
+    ),
     "all km": (
         "Cut in all km",
         "How much less all taxis drive than if everyone had a taxi of their own.",
@@ -110,6 +118,21 @@ _TERMS = {
     ),
 }
 _WEIGHTED = re.compile(r"Weighted\(([\d.]+)(, [^)]*)?\)")
+
+
+def settings_in_words(scenario: Scenario) -> dict[str, str]:
+    """A scenario's values, under what `SETTINGS` calls them."""
+    values, worded = scenario._settings(), {}
+    for name in (name for name in SCENARIO_FIELDS if name in values):
+        value = values[name]
+        if isinstance(value, bool):
+            value = "yes" if value else "no"
+        elif isinstance(value, int | float):
+            value = f"{heading_of(name).factor * value:,g}"
+        elif isinstance(value, tuple):
+            value = "{:,} to {:,}".format(*value)
+        worded[SETTINGS[name]] = str(value)
+    return worded
 
 
 def terms_in(text: str) -> list[tuple[str, str]]:

@@ -6,6 +6,7 @@ import pytest
 
 import ridelib as rl
 from ridelib.cli import main
+from ridelib.pipeline.findings import scenario_findings
 from ridelib.pipeline.latex import as_latex
 from ridelib.results.kpis import KPIS
 from ridelib.study import claims
@@ -43,6 +44,15 @@ def tables():
         "lead_time_max_s": 0,
     }
     return Tables(runs.assign(**settings))
+
+
+def test_a_reports_findings_count_the_scenarios_and_say_what_differs(tables):
+    tables.scenarios["low_volume"] = rl.Scenario(volume=0.5, lead_time_s=(0, 0))
+    (finding,), table, caveats = scenario_findings(tables)
+    assert "in 3 of 3 scenarios. In 2, a 95 % interval lies above zero" in finding
+    assert table["gain_pct"].tolist() == pytest.approx([10, 30 + 1 / 3, 20])
+    assert table.iloc[:, 0].tolist() == ["", "Trips that become requests (%): 50", ""]
+    assert caveats[-1] == "These scenarios have no requests: not_manhattan."
 
 
 def test_the_best_alpha_both_ways(tables):
@@ -128,6 +138,7 @@ def test_the_study_and_replication_notebooks(tmp_path, capsys):
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "of the requests get a ride" in page and "Other readings of the paper" in page
     assert "Its weight is the best on these days" in page
+    assert "Seats: 6" in page and "Longest walk at each end" in page and "Empty:" not in page
     steps = pd.read_csv(results / "readings.csv", index_col="reading")
     assert len(steps) == 7 and steps["saved_km"].nunique() >= 5
 
