@@ -1,5 +1,6 @@
 """Sphinx's settings. `make docs` builds the README, the manual, the notebooks and the reference."""
 
+import re
 import shutil
 from pathlib import Path
 from typing import Any
@@ -49,6 +50,12 @@ def _add_contents(app: Any, name: str, source: list[str]) -> None:
         source[0] += "\n".join(lines)
 
 
+def _keep_per_cent_together(app: Any, name: str, source: list[str]) -> None:
+    """A narrow cell would break between a number and its sign."""
+    if name.startswith("docs/"):
+        source[0] = re.sub(r"(?<=\d) %", "\N{NO-BREAK SPACE}%", source[0])
+
+
 def _write_index(app: Any, error: Exception | None) -> None:
     if error is None:
         shutil.copy(Path(app.outdir, f"{root_doc}.html"), Path(app.outdir, "index.html"))
@@ -56,4 +63,5 @@ def _write_index(app: Any, error: Exception | None) -> None:
 
 def setup(app: Any) -> None:
     app.connect("source-read", _add_contents)
+    app.connect("source-read", _keep_per_cent_together)
     app.connect("build-finished", _write_index)
