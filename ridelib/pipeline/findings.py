@@ -160,9 +160,7 @@ def scenario_findings(tables: Tables) -> tuple[list[str], pd.DataFrame, list[str
     shown.insert(0, f"What differs from {next(iter(outcomes))}", pd.Series(_differences(tables)))
     caveats = ["These figures are for the paper's policy, with the best weight of each scenario."]
     if with_fleet:
-        caveats.append(
-            "A limited fleet's cut counts its empty km. A gain would not, so none is given."
-        )
+        caveats.append("A fleet's cut counts its empty km. A gain would not, so none is given.")
     caveats += [f"{name}: {limit}." for name, limit in tables.limits.items() if limit]
     if empty := [name for name in tables.scenarios if name not in outcomes]:
         caveats.append(f"These scenarios have no requests: {', '.join(empty)}.")
