@@ -228,6 +228,11 @@ class Scenario:
         return {name: part for name, part in named.items() if part is not None}
 
     @property
+    def longest_walk_m(self) -> float:
+        """The most metres of a single walk, which is twice the radius with `walking_combined`."""
+        return 2 * self.walk_radius_m if self.walking_combined else self.walk_radius_m
+
+    @property
     def _road_factor(self) -> float:
         """Road km for each km of the scenario's distances, unless a better figure is given."""
         return _USUAL_ROAD_FACTOR if self.streets is None else 1
@@ -328,10 +333,9 @@ def scenarios_of(given: Mapping[str, Any] | Iterable[str]) -> dict[str, Scenario
 def rules_of(scenario: Scenario) -> Rules:
     if not isinstance(scenario, Scenario):
         raise TypeError(f"scenario must be a ridelib Scenario, not {type(scenario).__name__}")
-    radius_m = scenario.walk_radius_m
     return Rules(
-        max_walk_m=radius_m,
-        reach_m=2 * radius_m if scenario.walking_combined else radius_m,
+        max_walk_m=scenario.walk_radius_m,
+        reach_m=scenario.longest_walk_m,
         max_walk_ratio=scenario.max_walk_ratio,
         speed_m_s=scenario.walk_speed_kmh / 3.6,
         capacity=scenario.capacity,

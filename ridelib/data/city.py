@@ -368,7 +368,7 @@ class City:
         Args:
             trips: A table of trips, as from `rl.read_trips`.
             within_m: Instead keep all land that lies this near to an end, and a little more. With
-                the longest walk, no meeting point is lost that any of these riders could use.
+                `scenario.longest_walk_m`, no meeting point is lost that these riders could use.
 
         Returns:
             This city, or one with all other land excluded.

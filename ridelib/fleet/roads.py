@@ -138,7 +138,7 @@ def roads_between(
         raise ValueError(
             f"A fleet takes at most {MOST_PLACES:,} meeting points, not {len(lon):,}. Use a wider "
             "spacing_m, or cut the city to where the trips are with "
-            "city.narrowed_to(trips, within_m=scenario.walk_radius_m)."
+            "city.narrowed_to(trips, within_m=scenario.longest_walk_m)."
         )
     times = times._on(streets)
     times._check_city(lon, lat, "meeting points")

@@ -182,13 +182,14 @@ def test_a_city_of_trips_is_named_by_its_towns_from_the_middle_of_its_demand():
     assert where == "around 37.79° N, 122.41° W, in San Francisco (United States)"
 
 
-def test_narrowing_to_a_walk_loses_no_point_that_a_rider_could_use():
-    scenario = rl.Scenario(spacing_m=300)
+@pytest.mark.parametrize(("combined", "most_kept"), [(False, 0.6), (True, 0.9)])
+def test_narrowing_to_a_walk_loses_no_point_that_a_rider_could_use(combined, most_kept):
+    scenario = rl.Scenario(spacing_m=300, walking_combined=combined)
     requests = rl.make_requests(rl.synthetic_trips(1, 1500), scenario)
     whole, near = (
         rl.meeting_points(city, 300)
-        for city in (rl.nyc(), rl.nyc().narrowed_to(requests, within_m=scenario.walk_radius_m))
+        for city in (rl.nyc(), rl.nyc().narrowed_to(requests, within_m=scenario.longest_walk_m))
     )
     results = [rl.simulate(requests, points, rl.Nearest(), scenario) for points in (whole, near)]
-    assert len(near) < 0.6 * len(whole)
+    assert len(near) < most_kept * len(whole)
     assert results[0].kpis.equals(results[1].kpis) and results[0].kpis["saved_km"] > 0
