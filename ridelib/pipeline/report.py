@@ -128,8 +128,10 @@ class _Report:
 
     @cached_property
     def _study(self) -> Tables | None:
+        """The study's tables, if any of its scenarios has a result."""
         runs = self._saved("06_study", "study_runs")
-        return None if runs is None else Tables(runs)
+        tables = None if runs is None else Tables(runs)
+        return tables if tables and tables.outcomes else None
 
     def _main_findings(self, stage: str, runs: pd.DataFrame) -> dict[str, Any]:
         alphas = self.stages[stage]["parameters"].get("alphas", ())
@@ -161,7 +163,7 @@ class _Report:
             if name and (runs := self._saved(stage, name)) is not None:
                 yield self._main_findings(stage, runs)
                 told |= {"05_figures"} if stage == "04_policies" else set()
-            elif stage == "07_study_tables" and self._study and self._study.outcomes:
+            elif stage == "07_study_tables" and self._study:
                 sentences, table, caveats = scenario_findings(self._study)
                 part = {"title": self.titles[stage], "sentences": sentences}
                 yield part | {"tables": {"": rows_of(table)}, "paragraphs": [" ".join(caveats)]}
@@ -209,7 +211,8 @@ class _Report:
             if given.get("volume") is None and self.stages.keys() & _TAKE_ALL_TRIPS:
                 del worded[SETTINGS["volume"]]  # It differs between the questions, which give it.
             yield from worded.items()
-        elif self._study and (first := next(iter(self._study.outcomes), None)):
+        elif self._study:
+            first = next(iter(self._study.outcomes))
             yield from settings_in_words(self._study.scenarios[first]).items()
 
     def sources(self) -> Iterator[dict[str, Any]]:

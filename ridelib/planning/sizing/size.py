@@ -183,9 +183,12 @@ def size_fleet(
         if not trials.is_servable.any():
             raise ValueError("The service takes none of the requests, even with endless taxis.")
         trials.require_depot_nearby()
-        without_shifts = (_least_without_shifts if must_reach else worthwhile_fleet)(trials)
-        if must_reach and trials.refused_in(without_shifts).sum() > trials.most_refused:
-            raise trials.out_of_reach(without_shifts)
+        if must_reach:
+            without_shifts = _least_without_shifts(trials)
+            if trials.refused_in(without_shifts).sum() > trials.most_refused:
+                raise trials.out_of_reach(without_shifts)
+        else:
+            without_shifts = worthwhile_fleet(trials)
         best = lay_out_shifts(trials, without_shifts, lengths) if lengths else without_shifts
     assert isinstance(best.scenario.taxis, Fleet)
     return best.scenario.taxis
