@@ -23,11 +23,11 @@ from ridelib.streets.distances import direct_m
 _KPIS = {
     "vehicle_km_saved": "Vehicle km saved",
     "served_share": "Served",
+    "saved_request_share": "Of those, sharing",
     "accepted_share": "Offers accepted",
     "all_km": "All km",
     "km_cut": "Cut in all km",
     "served_extra_s": "Extra time, served (s)",
-    "saved_request_share": "Served who share",
     "new_trip_walk_m": "Walk, new trip (m)",
     "shared_walk_m": "Walk, sharing (m)",
     "mean_delay_s": "Mean delay (s)",
